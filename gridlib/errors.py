@@ -74,3 +74,9 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known names, with a space before it, or nothing."""
     nearest = get_close_matches(name, list(known), n=3, cutoff=0.5)
     return " Did you mean " + " or ".join(f'"{match}"' for match in nearest) + "?" if nearest else ""
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, and a count of the rest."""
+    listed = list(names)
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")

@@ -26,7 +26,12 @@ Value: TypeAlias = float | str
 Verdict: TypeAlias = Literal["reproduced", "inferred", "differs", "stand-in"]
 VERDICTS: tuple[Verdict, ...] = ("reproduced", "inferred", "differs", "stand-in")
 
-STUDIES = {"relays": "Qadri 2008", "reclosers": "Ferreira et al.", "outages": "Koppen 2020"}
+STUDIES = {
+    "relays": "Qadri 2008",
+    "reclosers": "Ferreira et al.",
+    "outages": "Koppen 2020",
+    "blackstart": "Abbasi, Barati and Lim",
+}
 """Each study's name, with its paper. `gridlib.NAME.published.SOURCES` must be a `Sources`."""
 
 

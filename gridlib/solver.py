@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
@@ -117,10 +117,12 @@ def solve_in_order(
     *,
     warm_start: bool = False,
     slack: float = 1e-7,
+    after_each: Callable[[], None] = lambda: None,
 ) -> list[SolveResult]:
     """Minimise each goal in turn, keeping the earlier ones within `slack` (relative, above 1) of their best.
 
-    The model is left with the last answer, and with its own objectives and constraints as they were.
+    `after_each` is called while the model holds each goal's answer. The model is left with the last answer,
+    and with its own objectives and constraints as they were.
     """
     own = list(model.component_data_objects(pyo.Objective, active=True))
     scratch = pyo.Block(concrete=True)
@@ -134,6 +136,7 @@ def solve_in_order(
         for goal in goals:
             scratch.goal.set_value(goal)
             results.append(solve(model, solver, warm_start=warm_start or bool(results)))
+            after_each()
             if pyo.is_potentially_variable(goal):
                 best = results[-1].objective
                 scratch.held.add(goal <= best + slack * max(1.0, abs(best)))

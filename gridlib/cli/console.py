@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gridlib.effort import Effort
 from gridlib.errors import InputError
+from gridlib.sweeps import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +59,18 @@ def add_effort_options(parser: argparse.ArgumentParser, *, seeded: bool = True) 
     if seeded:
         group.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the search (default 0)")
     group.add_argument("--time-limit", type=float, metavar="S", help="stop after about S seconds, with the best so far")
+
+
+def add_worker_options(parser: argparse.ArgumentParser, cases: str) -> None:
+    """The options that `workers_from` reads."""
+    group = parser.add_argument_group(f"sharing out {cases}")
+    group.add_argument("--jobs", type=int, default=1, metavar="N", help="use N cores, or -1 for all (default 1)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="use the Dask cluster whose scheduler is there")
+
+
+def workers_from(options: argparse.Namespace) -> Workers:
+    """Where a sweep is to run."""
+    return Workers(options.jobs, options.scheduler)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gridlib.cli import console
 from gridlib.cli.console import OK, Commands
-from gridlib.errors import InputError
+from gridlib.errors import InputError, some
 
 if TYPE_CHECKING:
     from gridlib.network import Network
@@ -66,17 +66,13 @@ def _read(options: argparse.Namespace) -> tuple[Network, Procedure]:
     given = {name: value for name in Procedure.__dataclass_fields__ if (value := getattr(options, name)) is not None}
     network = read_network(options.network)
     if lines := overloaded_lines(network):
-        console.tell(f"warning: overloaded before any fault, and allowed that much: {_some(lines, MOST_LISTED)}.")
+        console.tell(f"warning: overloaded before any fault, and allowed that much: {some(lines, MOST_LISTED)}.")
     return network, Procedure(**given)
 
 
 def _period(network: Network) -> str:
     has_rates = any(line.failure_rate for line in network.lines)
     return " a year" if has_rates else " (no line has a failure rate, so each counts once)"
-
-
-def _some(names: tuple[str, ...] | list[str], most: int) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def outage(options: argparse.Namespace) -> int:
@@ -156,7 +152,7 @@ def _print_sheet(network: Network, found: Outage) -> None:
     customers = {node.name: node.customers for node in network.nodes}
     dark = sum(customers[node] for node in found.dark)
     doubt = (
-        f"It could at first be any of {_some(found.suspects, MOST_NAMED)}."
+        f"It could at first be any of {some(found.suspects, MOST_NAMED)}."
         if len(found.suspects) > 1
         else "It is located at once."
     )
@@ -165,7 +161,7 @@ def _print_sheet(network: Network, found: Outage) -> None:
     for action in found.actions:
         dark -= sum(customers[node] for node in action.restored)
         row = {"minute": action.minute, "step": action.step, "action": _instruction(action), "still dark": dark}
-        rows.append(row | {"power back at": _some(action.restored, MOST_NAMED)})
+        rows.append(row | {"power back at": some(action.restored, MOST_NAMED)})
     console.print_table(rows, {"minute": "g", "step": "d", "action": "s", "still dark": "g", "power back at": "s"})
     print(f"\nCustomer minutes lost: {found.cml:,.0f}")
 

@@ -52,6 +52,11 @@ def readings(path: Path) -> Iterator[tuple[str, Grid]]:
         yield delimiter, grid
 
 
+def read_text(path: Path) -> str:
+    """A text file in any usual encoding, compressed or not."""
+    return _decode(_read_bytes(path), path)
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:

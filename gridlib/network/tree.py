@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from gridlib.errors import some
 from gridlib.network.faults import Fault, NetworkError
 
 if TYPE_CHECKING:
@@ -148,7 +149,7 @@ def grow_tree(network: Network) -> Tree:
         stack += [(name, at_node[name], step) for step in reversed(hanging[name])]
 
     if unfed := [row for row, node in enumerate(network.nodes) if node.name not in at_node]:
-        names = _some([network.nodes[row].name for row in unfed])
+        names = some((f'"{network.nodes[row].name}"' for row in unfed), MOST_NAMES_SHOWN)
         loops.append(Fault("nodes", unfed[0], f"no closed path leads from a source to {len(unfed)} node(s): {names}."))
     if loops:
         raise NetworkError(loops)
@@ -180,9 +181,5 @@ def _describe_loop(closing: Line, reached_by: dict[str, Line | None]) -> str:
         if sources[0] == sources[1]
         else f'a closed path between sources "{sources[0]}" and "{sources[1]}"'
     )
-    return f'line "{closing.name}" completes {what}: {_some(names)}. Put an open point on one of these lines.'
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMES_SHOWN} more" if len(names) > MOST_NAMES_SHOWN else ""
-    return ", ".join(f'"{name}"' for name in names[:MOST_NAMES_SHOWN]) + more
+    listed = some((f'"{name}"' for name in names), MOST_NAMES_SHOWN)
+    return f'line "{closing.name}" completes {what}: {listed}. Put an open point on one of these lines.'

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlib.arrays import Ints, Records, compiled
+from gridlib.chance import below, uniform
 from gridlib.relays.kernel import SETPOINT, SIZE, Tables, run
-from gridlib.relays.moves import Space, below, copy_scheme, propose, uniform
+from gridlib.relays.moves import Space, copy_scheme, propose
 from gridlib.relays.rules import SETPOINT_TICK_HZ
 
 

@@ -1,0 +1,178 @@
+"""A follower's linear programme, replaced by its KKT conditions: equations (18) to (20), derived by code.
+
+Nothing here knows about power systems. The follower is a Pyomo block with one objective. The variables
+declared in it are the follower's, and any others in its constraints are the leader's.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+from scipy.optimize import linprog
+
+from gridlib.arrays import Floats
+from gridlib.errors import InfeasibleError, InputError, SolverError
+from gridlib.solver import Expression, Model, Relation
+
+__all__ = ["Follower", "Response", "add_kkt", "load_response", "read_follower", "respond", "worst_violation"]
+
+
+class Rows(NamedTuple):
+    """`matrix @ variables`, set against `constants`."""
+
+    names: list[str]
+    matrix: sparse.csr_array
+    constants: Floats
+
+
+@dataclass(frozen=True)
+class Follower:
+    """Minimise `costs @ x`, given A x ≤ b and E x = f. The first `len(costs)` variables are its own, x."""
+
+    variables: list[Any]
+    costs: Floats
+    inequalities: Rows
+    equalities: Rows
+
+    @property
+    def values(self) -> Floats:
+        """What the variables hold now."""
+        return np.array([variable.value or 0.0 for variable in self.variables])
+
+    @property
+    def cost(self) -> float:
+        """The follower's objective at those values, without its constant."""
+        return float(self.costs @ self.values[: len(self.costs)])
+
+
+class Response(NamedTuple):
+    """The follower's best answer to the leader's values, with its multipliers."""
+
+    cost: float
+    x: Floats
+    mu: Floats
+    v: Floats
+
+
+def read_follower(block: Model) -> Follower:
+    """Turn a block's objective, constraints and bounds into the matrices of equation (18)."""
+    objectives = list(block.component_data_objects(pyo.Objective))
+    own = [variable for variable in block.component_data_objects(pyo.Var) if not variable.fixed]
+    if len(objectives) != 1 or not all(variable.is_continuous() for variable in own):
+        raise InputError(f"the follower {block.name} needs one objective and continuous variables, to be an LP.")
+    column = ComponentMap((variable, n) for n, variable in enumerate(own))
+
+    def terms(name: str, expression: Expression) -> tuple[dict[int, float], float]:
+        linear = generate_standard_repn(expression, quadratic=False)
+        if not linear.is_linear():
+            raise InputError(f"{name} is not linear, so the follower has no linear KKT conditions.")
+        places = [column.setdefault(variable, len(column)) for variable in linear.linear_vars]
+        return dict(zip(places, linear.linear_coefs, strict=True)), linear.constant
+
+    relations = [(v.name, {n: 1.0}, 0.0, v.lb, v.ub) for n, v in enumerate(own)]
+    for c in block.component_data_objects(pyo.Constraint, active=True):
+        relations.append((c.name, *terms(c.name, c.body), c.lb, c.ub))
+    gains, _ = terms(objectives[0].name, objectives[0].expr)
+    inequalities, equalities = [], []
+    for name, row, constant, low, high in relations:
+        if low is not None and low == high:
+            equalities.append((name, row, high - constant))
+            continue
+        if high is not None:
+            inequalities.append((f"{name}, upper", row, high - constant))
+        if low is not None:
+            inequalities.append((f"{name}, lower", {n: -a for n, a in row.items()}, constant - low))
+    costs = int(objectives[0].sense) * np.array([gains.get(n, 0.0) for n in range(len(own))])
+    return Follower(list(column), costs, _rows(inequalities, len(column)), _rows(equalities, len(column)))
+
+
+def _rows(rows: list[tuple[str, dict[int, float], float]], width: int) -> Rows:
+    starts = np.cumsum([0, *(len(row) for _, row, _ in rows)])
+    columns, entries = [n for _, row, _ in rows for n in row], [a for _, row, _ in rows for a in row.values()]
+    matrix = sparse.csr_array((np.array(entries, float), np.array(columns, int), starts), (len(rows), width))
+    return Rows([name for name, _, _ in rows], matrix, np.array([constant for _, _, constant in rows], float))
+
+
+def add_kkt(block: Model, follower: Follower, most_multiplier: float) -> None:
+    """Add to `block` what makes the follower's variables optimal. Its own constraints must stay active too."""
+    inequalities, equalities, own = follower.inequalities, follower.equalities, len(follower.costs)
+    block.mu = pyo.Var(range(len(inequalities.names)), bounds=(None, 0))  # (18d)
+    block.v = pyo.Var(range(len(equalities.names)))
+    block.is_slack = pyo.Var(block.mu.index_set(), domain=pyo.Binary)
+    by_variable = sparse.vstack([inequalities.matrix, equalities.matrix], format="csr")[:, :own].T.tocsr()
+    multipliers, most_slack = [*block.mu.values(), *block.v.values()], _most_slack(follower)
+
+    @block.Constraint(range(own))
+    def stationary(b: Model, n: int) -> Relation:  # (18a)
+        balance = _dot(by_variable, n, multipliers) == float(follower.costs[n])
+        return pyo.Constraint.Skip if balance is True else balance
+
+    @block.Constraint(block.mu.index_set())
+    def slack_or_tight(b: Model, k: int) -> Relation:  # (19)
+        slack = inequalities.constants[k] - _dot(inequalities.matrix, k, follower.variables)
+        return slack <= most_slack[k] * b.is_slack[k] if most_slack[k] else pyo.Constraint.Skip
+
+    @block.Constraint(block.mu.index_set())
+    def priced_only_if_tight(b: Model, k: int) -> Relation:  # (20)
+        return b.mu[k] >= -most_multiplier * (1 - b.is_slack[k])
+
+
+def _dot(matrix: sparse.csr_array, row: int, variables: list[Any]) -> Expression:
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return sum(a * variables[n] for a, n in zip(matrix.data[entries].tolist(), matrix.indices[entries], strict=True))
+
+
+def _most_slack(follower: Follower) -> list[float]:
+    """The big-M of (19) needs no guess: the variables' bounds limit every slack."""
+    rows = follower.inequalities
+    low = np.array([-np.inf if variable.lb is None else variable.lb for variable in follower.variables])
+    high = np.array([np.inf if variable.ub is None else variable.ub for variable in follower.variables])
+    most = rows.constants - rows.matrix.maximum(0) @ low - rows.matrix.minimum(0) @ high
+    if unbounded := [rows.names[k] for k in np.flatnonzero(~np.isfinite(most))]:
+        raise InputError(f"the slack of {unbounded[0]} has no limit. Give its variables both their bounds.")
+    return list(np.maximum(most, 0).tolist())
+
+
+def respond(follower: Follower) -> Response:
+    """Solve the follower alone, with the leader's variables held at their values."""
+    own, led = len(follower.costs), follower.values[len(follower.costs) :]
+    (a, b), (e, f) = (
+        (rows.matrix[:, :own], rows.constants - rows.matrix[:, own:] @ led)
+        for rows in (follower.inequalities, follower.equalities)
+    )
+    result: Any = linprog(follower.costs, a, b, e, f, bounds=(None, None))  # type: ignore[call-overload]
+    if result.status == 2:
+        raise InfeasibleError("the follower has no answer to the leader's choice.")
+    if not result.success:
+        raise SolverError(f"the follower could not be solved: {result.message}")
+    return Response(float(result.fun), result.x, result.ineqlin.marginals, result.eqlin.marginals)
+
+
+def load_response(block: Model, follower: Follower, response: Response) -> None:
+    """Put a response into the follower's variables and into those that `add_kkt` made."""
+    variables = [
+        *follower.variables[: len(response.x)],
+        *block.mu.values(),
+        *block.v.values(),
+        *block.is_slack.values(),
+    ]
+    values = np.concatenate([response.x, response.mu, response.v, response.mu > -1e-10])
+    for variable, value in zip(variables, values.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+
+
+def worst_violation(model: Model) -> float:
+    """The most by which the values in a model break any constraint, bound or need to be whole."""
+    worst = 0.0
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        worst = max(worst, -constraint.slack())
+    for v in model.component_data_objects(pyo.Var):
+        beyond = [sign * (v.value - limit) for sign, limit in ((1, v.ub), (-1, v.lb)) if limit is not None]
+        worst = max(worst, *beyond, abs(v.value - round(v.value)) if v.is_integer() else 0.0)
+    return worst

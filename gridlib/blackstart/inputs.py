@@ -1,0 +1,221 @@
+"""The dark grid, the units that can restart it, and the day that they must serve."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import networkx as nx
+
+from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
+
+Sections: TypeAlias = Mapping[str, Sequence[str]]
+"""Each unit's name, with the buses that it restarts."""
+
+MOST_BUSES, MOST_HOURS = 20_000, 744
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line or transformer. `limit_mw` is None for no limit. A series capacitor has a negative reactance."""
+
+    from_bus: str
+    to_bus: str
+    reactance_pu: float
+    limit_mw: float | None = None
+    in_service: bool = True
+
+    def __post_init__(self) -> None:
+        refuse(
+            out_of_range("reactance_pu", self.reactance_pu),
+            None if self.reactance_pu else "reactance_pu is 0, so the line's flow would be undefined.",
+            out_of_range("limit_mw", self.limit_mw, above=0),
+            f"a line starts and ends at bus {self.to_bus}." if self.from_bus == self.to_bus else None,
+        )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A transmission network: each bus with its demand at a factor of 1, and the lines."""
+
+    demand_mw: Mapping[str, float]
+    lines: Sequence[Line]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "demand_mw", dict(self.demand_mw))
+        object.__setattr__(self, "lines", tuple(self.lines))
+        ends = dict.fromkeys(end for line in self.lines for end in (line.from_bus, line.to_bus))
+        refuse(
+            out_of_range("the number of buses", len(self.demand_mw), at_least=1, at_most=MOST_BUSES),
+            *(out_of_range(f"demand_mw of bus {b}", mw, at_least=0, at_most=1e9) for b, mw in self.demand_mw.items()),
+            *(f'a line ends at bus "{end}", which is not in the grid.' for end in ends if end not in self.demand_mw),
+        )
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        """The buses' names."""
+        return tuple(self.demand_mw)
+
+    @cached_property
+    def line_names(self) -> tuple[str, ...]:
+        """Such as "1-4". Parallel circuits are "1-4#1" and "1-4#2", in the order of the case."""
+        names = {}
+        for circuits in self._circuits.values():
+            for circuit, index in enumerate(circuits, start=1):
+                line = self.lines[index]
+                names[index] = f"{line.from_bus}-{line.to_bus}" + (f"#{circuit}" if len(circuits) > 1 else "")
+        return tuple(names[index] for index in range(len(self.lines)))
+
+    def find_lines(self, name: str) -> list[int]:
+        """The positions of the lines with that name. "1-4" or "4-1" means every circuit between the two buses."""
+        ends, _, circuit = re.sub(r"\s", "", name).replace("\u2013", "-").partition("#")
+        found = self._circuits.get(frozenset(ends.split("-")), []) if ends.count("-") == 1 else []
+        found = [index for number, index in enumerate(found, start=1) if circuit in ("", str(number))]
+        if not found:
+            raise InputError(f'there is no line "{name}".{did_you_mean(name, self.line_names)}')
+        return found
+
+    @cached_property
+    def _circuits(self) -> dict[frozenset[str], list[int]]:
+        circuits: dict[frozenset[str], list[int]] = {}
+        for index, line in enumerate(self.lines):
+            circuits.setdefault(frozenset((line.from_bus, line.to_bus)), []).append(index)
+        return circuits
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A generator that can start with no outside supply. `ramp_mw_per_h` is None for no limit."""
+
+    name: str
+    bus: str
+    min_mw: float
+    max_mw: float
+    ramp_mw_per_h: float | None = None
+    cost_per_mwh: float = 0.0
+
+    def __post_init__(self) -> None:
+        refuse(
+            None if self.name else "a unit needs a name.",
+            out_of_range("min_mw", self.min_mw, at_least=0),
+            out_of_range("max_mw", self.max_mw, at_least=0),
+            f"min_mw is {self.min_mw:g}, above max_mw of {self.max_mw:g}." if self.min_mw > self.max_mw else None,
+            out_of_range("ramp_mw_per_h", self.ramp_mw_per_h, at_least=0),
+            out_of_range("cost_per_mwh", self.cost_per_mwh, at_least=-1e9, at_most=1e9),
+        )
+
+    @property
+    def binding_ramp_mw(self) -> float:
+        """The ramp, or infinity if the unit can cross its whole range within an hour."""
+        ramp = self.ramp_mw_per_h
+        return math.inf if ramp is None or ramp >= self.max_mw - self.min_mw else ramp
+
+
+@dataclass(frozen=True)
+class Delays:
+    """A bus is back after its unit has started, each line on the way is energised, and its load is picked up."""
+
+    start_h: float = 0.5
+    line_h: float = 0.25
+    pickup_h: float = 0.25
+
+    def __post_init__(self) -> None:
+        refuse(*(out_of_range(name, hours, at_least=0, at_most=1000) for name, hours in vars(self).items()))
+
+
+class Goals(NamedTuple):
+    """The four goals, in their order. `restoration_h` is the mean over the buses that have power."""
+
+    critical_shed_mwh: float
+    shed_mwh: float
+    restoration_h: float
+    cost: float
+
+
+def check_goals(goals: Sequence[str]) -> None:
+    """Refuse an order of goals that is empty or has a stranger in it."""
+    known = ", ".join(Goals._fields)
+    refuse(
+        None if goals else f"name at least one goal of: {known}.",
+        *(f'there is no goal "{goal}". The goals are: {known}.' for goal in goals if goal not in Goals._fields),
+    )
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a split depends on. `factors` scales every demand, hour by hour; `failed` names lines."""
+
+    grid: Grid
+    units: Sequence[Unit]
+    factors: Sequence[float] = (1.0,)
+    critical: Iterable[str] = ()
+    failed: Iterable[str] = ()
+    delays: Delays = Delays()
+
+    def __post_init__(self) -> None:
+        for name in ("units", "factors", "critical", "failed"):
+            refuse(f"{name} must be a list, not one string." if isinstance(getattr(self, name), str) else None)
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        buses, faults = self.grid.demand_mw, []
+        for name in self.failed:
+            try:
+                self.grid.find_lines(name)
+            except InputError as error:
+                faults.append(f"failed lines: {error}")
+        refuse(
+            None if self.units else "there must be at least one unit.",
+            *(f'two units are named "{name}".' for name, n in Counter(u.name for u in self.units).items() if n > 1),
+            *(f"two units are on bus {bus}." for bus, n in Counter(u.bus for u in self.units).items() if n > 1),
+            *(
+                f'unit "{u.name}" is on bus "{u.bus}", which is not in the grid.'
+                for u in self.units
+                if u.bus not in buses
+            ),
+            *(f'critical loads: there is no bus "{bus}".' for bus in self.critical if bus not in buses),
+            out_of_range("the number of hours", len(self.factors), at_least=1, at_most=MOST_HOURS),
+            *(out_of_range("factor", factor, at_least=0, at_most=1e6) for factor in self.factors),
+            *faults,
+        )
+
+    @cached_property
+    def lines(self) -> dict[str, Line]:
+        """The lines that are in service and have not failed, by name."""
+        lost = {index for name in self.failed for index in self.grid.find_lines(name)}
+        named = enumerate(zip(self.grid.line_names, self.grid.lines, strict=True))
+        return {name: line for index, (name, line) in named if line.in_service and index not in lost}
+
+    @cached_property
+    def graph(self) -> nx.Graph[str]:
+        """The buses, joined by those lines."""
+        graph: nx.Graph[str] = nx.Graph()
+        graph.add_nodes_from(self.grid.buses)
+        graph.add_edges_from((line.from_bus, line.to_bus) for line in self.lines.values())
+        return graph
+
+    @cached_property
+    def delay_h(self) -> dict[str, dict[str, float]]:
+        """The paper's matrix T°: for each unit, how soon it could restore each bus that it can reach.
+
+        The way is the one with the fewest lines that passes no other unit's bus.
+        """
+        delays, matrix = self.delays, {}
+        for unit in self.units:
+            others = [other.bus for other in self.units if other is not unit]
+            lines_to = nx.single_source_shortest_path_length(nx.restricted_view(self.graph, others, []), unit.bus)
+            matrix[unit.name] = {b: delays.start_h + n * delays.line_h + delays.pickup_h for b, n in lines_to.items()}
+        return matrix
+
+    @cached_property
+    def reachable(self) -> tuple[str, ...]:
+        """The buses that some unit can reach. The others stay dark."""
+        return tuple(bus for bus in self.grid.buses if any(bus in row for row in self.delay_h.values()))
+
+    def energy_mwh(self, buses: Iterable[str] | None = None) -> float:
+        """The day's demand, at these buses or at all."""
+        demand_mw = self.grid.demand_mw
+        return math.fsum(self.factors) * math.fsum(demand_mw[b] for b in (demand_mw if buses is None else set(buses)))

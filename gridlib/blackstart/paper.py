@@ -1,0 +1,41 @@
+"""The paper's two systems: as it states them, and with the three inputs that we infer from its results."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from gridlib.blackstart.inputs import Grid, Problem
+
+LOAD_SCALE, SIX_BUS_STORM = 2.1, ("2-4", "4-5")
+SIX_BUS_SECTIONS = {"G1": ("1", "2", "4"), "G6": ("3", "5", "6")}
+"""Figure 1, rebuilt from the prose, which does not place bus 2."""
+
+
+def six_bus(*, inferred: bool = False) -> Problem:
+    """Table 1's units on the six-bus system, with critical loads on buses 3 and 4."""
+    problem = replace(_shipped("six-bus"), critical=("3", "4"))
+    return replace(with_inferred_load(problem), failed=SIX_BUS_STORM) if inferred else problem
+
+
+def ieee118(*, inferred: bool = False) -> Problem:
+    """Five units of 2000 MW on the Power Grid Library's 118-bus case, through a day that peaks at 6000 MW."""
+    return with_inferred_load(_shipped("ieee118")) if inferred else _shipped("ieee118")
+
+
+def with_inferred_load(problem: Problem) -> Problem:
+    """The load at `LOAD_SCALE` times its size, on lines with no limits."""
+    grid = Grid(problem.grid.demand_mw, [replace(line, limit_mw=None) for line in problem.grid.lines])
+    return replace(problem, grid=grid, factors=[LOAD_SCALE * factor for factor in problem.factors])
+
+
+def with_largest_loads_critical(problem: Problem, count: int = 10) -> Problem:
+    """A stand-in for the critical loads, which the paper does not give for 118 buses."""
+    demand_mw = problem.grid.demand_mw
+    return replace(problem, critical=sorted(demand_mw, key=lambda bus: -demand_mw[bus])[:count])
+
+
+def _shipped(name: str) -> Problem:
+    from gridlib.files.blackstart import read_problem
+    from gridlib.paths import CASES
+
+    return read_problem(CASES / "grids" / f"{name}.m", *(CASES / k / f"{name}.csv" for k in ("starters", "profiles")))

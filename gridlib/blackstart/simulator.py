@@ -1,0 +1,154 @@
+"""The judge of any split: a DC dispatch of each section, written apart from the formulation and the fast path."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from gridlib.arrays import Floats
+from gridlib.blackstart.inputs import Goals, Problem, Sections, Unit
+from gridlib.errors import InfeasibleError, SolverError, refuse
+
+
+class SectionDispatch(NamedTuple):
+    """One section, with a row for each hour and a column for each of its buses or lines."""
+
+    buses: tuple[str, ...]
+    lines: tuple[str, ...]
+    served_mw: Floats
+    flow_mw: Floats
+    goals: Goals
+    """Its share of each goal."""
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """What a split achieves. The demand of the `dark` buses, which no unit can reach, counts as shed."""
+
+    problem: Problem
+    by_unit: dict[str, SectionDispatch]
+    dark: tuple[str, ...]
+    goals: Goals
+
+    @property
+    def sections(self) -> dict[str, tuple[str, ...]]:
+        """Each unit's buses."""
+        return {unit: section.buses for unit, section in self.by_unit.items()}
+
+    @property
+    def shed_pct(self) -> float:
+        """The energy shed, in per cent of all demand."""
+        return 100 * self.goals.shed_mwh / (self.problem.energy_mwh() or 1)
+
+    @property
+    def open_lines(self) -> tuple[str, ...]:
+        """The sound lines that must be open, since they join two sections."""
+        closed = {line for section in self.by_unit.values() for line in section.lines}
+        return tuple(n for n, line in self.problem.lines.items() if n not in closed and line.to_bus not in self.dark)
+
+    @property
+    def availability_pct(self) -> float:
+        """The closed lines, in per cent of all the case's lines."""
+        return 100 * sum(len(section.lines) for section in self.by_unit.values()) / (len(self.problem.grid.lines) or 1)
+
+    def served_mw(self, buses: Collection[str] | None = None) -> Floats:
+        """The load served in each hour, at these buses or at all."""
+        parts = (s.served_mw[:, [buses is None or b in buses for b in s.buses]] for s in self.by_unit.values())
+        return np.asarray(np.hstack(list(parts)).sum(axis=1))
+
+    def restored_after_h(self, buses: Collection[str]) -> float:
+        """When the last of these buses has power, which is never if one is dark."""
+        hours = {bus: self.problem.delay_h[unit][bus] for unit, own in self.sections.items() for bus in own}
+        return max((hours.get(bus, np.inf) for bus in buses), default=0.0)
+
+
+def simulate(problem: Problem, sections: Sections) -> Dispatch:
+    """Check that a split obeys the rules, and serve as much as it can, critical loads first.
+
+    Raises `InputError` for a split that breaks a rule, and `InfeasibleError` if a unit cannot reach its minimum.
+    """
+    refuse(*split_faults(problem, sections))
+    by_unit = {unit.name: dispatch_section(problem, unit, sections[unit.name]) for unit in problem.units}
+    reachable = set(problem.reachable)
+    dark = tuple(bus for bus in problem.grid.buses if bus not in reachable)
+    in_the_dark = Goals(problem.energy_mwh(set(dark) & set(problem.critical)), problem.energy_mwh(dark), 0, 0)
+    totals = np.sum([in_the_dark, *(section.goals for section in by_unit.values())], axis=0)
+    return Dispatch(problem, by_unit, dark, Goals(*np.round(totals, 9).tolist()))
+
+
+def split_faults(problem: Problem, sections: Sections) -> list[str]:
+    """Why these are not connected sections with one unit each, which share out every reachable bus."""
+    names, count = {unit.name for unit in problem.units}, Counter(bus for own in sections.values() for bus in own)
+    faults = [f'there is no unit "{name}".' for name in sections if name not in names]
+    faults += [f'there is no bus "{bus}".' for bus in count if bus not in problem.graph]
+    faults += [f"bus {bus} is in no section." for bus in problem.reachable if bus not in count]
+    faults += [f"bus {bus} is in {n} sections." for bus, n in count.items() if n > 1]
+    for unit in problem.units:
+        own = problem.graph.subgraph(sections.get(unit.name, ()))
+        if unit.bus not in own:
+            faults.append(f'the section of unit "{unit.name}" lacks its own bus, {unit.bus}.')
+        elif cut_off := sorted(set(own) - nx.node_connected_component(own, unit.bus)):
+            faults.append(f'the section of unit "{unit.name}" is in pieces: it cannot reach {", ".join(cut_off)}.')
+    return faults
+
+
+def dispatch_section(problem: Problem, unit: Unit, members: Collection[str]) -> SectionDispatch:
+    """The best dispatch of one connected section."""
+    inside, critical = set(members), set(problem.critical)
+    buses = tuple(bus for bus in problem.grid.buses if bus in inside)
+    lines = tuple(name for name, line in problem.lines.items() if {line.from_bus, line.to_bus} <= inside)
+    demand_mw = np.outer(problem.factors, [problem.grid.demand_mw[bus] for bus in buses])
+    is_critical = np.array([bus in critical for bus in buses])
+    if np.isfinite(unit.binding_ramp_mw):
+        served_mw, flow_mw = _serve(problem, unit, buses, lines, demand_mw)
+    else:  # The hours are independent, so equal ones are solved once.
+        distinct, which = np.unique(demand_mw, axis=0, return_inverse=True)
+        served_mw, flow_mw = (part[which.ravel()] for part in _serve(problem, unit, buses, lines, distinct))
+    shed_mw = demand_mw - served_mw
+    restoration_h = sum(problem.delay_h[unit.name][bus] for bus in buses) / len(problem.reachable)
+    goals = Goals(shed_mw[:, is_critical].sum(), shed_mw.sum(), restoration_h, unit.cost_per_mwh * served_mw.sum())
+    return SectionDispatch(buses, lines, served_mw, flow_mw, Goals(*map(float, goals)))
+
+
+def _serve(
+    problem: Problem, unit: Unit, buses: tuple[str, ...], names: tuple[str, ...], demand_mw: Floats
+) -> tuple[Floats, Floats]:
+    """One LP. Each hour's variables are the loads served, the flows, the angles and the unit's output."""
+    hours, size, count = len(demand_mw), len(buses), len(names)
+    place, lines = {bus: n for n, bus in enumerate(buses)}, [problem.lines[name] for name in names]
+    ends = [place[line.from_bus] for line in lines] + [place[line.to_bus] for line in lines]
+    leaves = sparse.coo_array((np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)), (count, size))
+    at_unit = np.eye(size, 1, -place[unit.bus])
+    reactance = sparse.diags_array(np.array([line.reactance_pu for line in lines]), shape=(count, count))
+    kirchhoff = sparse.block_array(
+        [[sparse.eye_array(size), leaves.T, None, sparse.coo_array(-at_unit)], [None, reactance, -leaves, None]]
+    )
+    rows = [LinearConstraint(sparse.kron(sparse.eye_array(hours), kirchhoff, format="csr"), 0, 0)]
+    width = kirchhoff.shape[1]
+    if np.isfinite(unit.binding_ramp_mw) and hours > 1:
+        change = sparse.eye_array(hours - 1, hours, k=1) - sparse.eye_array(hours - 1, hours)
+        ramps = sparse.kron(change, np.eye(1, width, width - 1), format="csr")
+        rows.append(LinearConstraint(ramps, -unit.binding_ramp_mw, unit.binding_ramp_mw))
+
+    reach = np.r_[[line.limit_mw or np.inf for line in lines], np.where(at_unit.ravel(), 0, np.inf)]
+    lowest = np.tile(np.r_[np.zeros(size), -reach, unit.min_mw], hours)
+    highest = np.hstack([demand_mw, np.tile(np.r_[reach, unit.max_mw], (hours, 1))]).ravel()
+    critical = set(problem.critical)
+    goals = [[bus in critical for bus in buses]] if critical & set(buses) else []
+    for counted in [*goals, [True] * size]:
+        served = np.tile(np.r_[counted, np.zeros(width - size)], hours)
+        result = milp(-served, constraints=rows, bounds=Bounds(lowest, highest))
+        if result.status == 2 and (not goals or counted is goals[0]):
+            raise InfeasibleError(f'the section of unit "{unit.name}" cannot take its minimum of {unit.min_mw:g} MW.')
+        if result.x is None or result.fun is None or not result.success:
+            raise SolverError(f'the dispatch of unit "{unit.name}" failed: {result.message}')
+        rows.append(LinearConstraint(sparse.csr_array(served[None]), -result.fun * (1 - 1e-11) - 1e-9, np.inf))
+        answer = result.x.reshape(hours, width)
+    return np.clip(answer[:, :size], 0, demand_mw), answer[:, size : size + count]
