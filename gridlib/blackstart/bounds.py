@@ -32,7 +32,7 @@ def least_shed_mwh(
     """A proved bound on the energy shed, from light, middling and heavy hours, each with a split of its own.
 
     Each gets `nodes` nodes of branch and bound, from the split `start`. With 0 it is a linear programme,
-    which by default has the loops of up to 6 buses. Branching is quicker with those of up to 4.
+    which by default has the loops of up to 6 buses. Branching has those of up to 4, or 5 from 1000 nodes on.
     """
     by_max_flow = max_flow_bound_mwh(problem)
     if len(problem.lines) * len(problem.units) > MOST_FLOWS_FOR_LP and not nodes:
@@ -42,7 +42,7 @@ def least_shed_mwh(
     solver = Solver(node_limit=nodes or None, time_limit_s=time_limit_s and time_limit_s / len(groups))
     relaxed_mwh = 0.0
     for group in groups:
-        model = relax(problem, float(group.mean()), longest_loop or (4 if nodes else 6))
+        model = relax(problem, float(group.mean()), longest_loop or (6 if not nodes else 4 if nodes < 1000 else 5))
         if not nodes:
             model.in_section.domain = pyo.UnitInterval
         elif start:

@@ -16,6 +16,9 @@ from gridlib.arrays import Floats
 from gridlib.blackstart.inputs import Goals, Problem, Sections, Unit
 from gridlib.errors import InfeasibleError, SolverError, refuse
 
+NOISE_MW = 1e-6
+"""A load that the LP leaves this near to fully on or off is taken to be so."""
+
 
 class SectionDispatch(NamedTuple):
     """One section, with a row for each hour and a column for each of its buses or lines."""
@@ -80,7 +83,7 @@ def simulate(problem: Problem, sections: Sections) -> Dispatch:
     dark = tuple(bus for bus in problem.grid.buses if bus not in reachable)
     in_the_dark = Goals(problem.energy_mwh(set(dark) & set(problem.critical)), problem.energy_mwh(dark), 0, 0)
     totals = np.sum([in_the_dark, *(section.goals for section in by_unit.values())], axis=0)
-    return Dispatch(problem, by_unit, dark, Goals(*np.round(totals, 9).tolist()))
+    return Dispatch(problem, by_unit, dark, Goals(*np.round(totals, 7).tolist()))
 
 
 def split_faults(problem: Problem, sections: Sections) -> list[str]:
@@ -151,4 +154,6 @@ def _serve(
             raise SolverError(f'the dispatch of unit "{unit.name}" failed: {result.message}')
         rows.append(LinearConstraint(sparse.csr_array(served[None]), -result.fun * (1 - 1e-11) - 1e-9, np.inf))
         answer = result.x.reshape(hours, width)
-    return np.clip(answer[:, :size], 0, demand_mw), answer[:, size : size + count]
+    served_mw = answer[:, :size]
+    served_mw = np.where(served_mw > demand_mw - NOISE_MW, demand_mw, served_mw * (served_mw > NOISE_MW))
+    return served_mw, answer[:, size : size + count]
