@@ -37,7 +37,9 @@ def run(method: str, buses: int) -> Figures:
             dispatches = [each.dispatch for each in blackstart.iterate(problem, solver) if each.dispatch]
         else:
             hours = 24 if "mean hour" in method else 1
-            model = blackstart.build(replace(problem, factors=[np.mean(problem.factors)]) if hours > 1 else problem)
+            model = blackstart.build(
+                replace(problem, factors=[float(np.mean(problem.factors))]) if hours > 1 else problem
+            )
             solution = (blackstart.solve_mpec if method == "MPEC" else blackstart.solve)(model, solver, goals)
             result = solution.results["shed_mwh"]
             dispatches, bound_mwh = [blackstart.simulate(problem, solution.sections)], max(0.0, hours * result.bound)
@@ -72,7 +74,7 @@ def other_sites(seed: int) -> Figures:
 def main() -> None:
     """Measure everything in one run."""
     for buses in (6, 30):  # Numba compiles once, and keeps the result on disk.
-        blackstart.split(problem_of(buses), Effort(0.01))
+        measure("warm-up", run, "fast path", buses)
     methods = ("MPEC", "iterative", "one MILP", "one MILP, mean hour", "fast path", "fast path, no LP bound")
     rows = [measure(method, run, method, buses) for buses in TIME_LIMITS_S for method in methods]
     proof, sites = measure("proof", prove), [other_sites(seed) for seed in range(7)]

@@ -9,8 +9,8 @@ from gridlib.blackstart.formulation import build
 from gridlib.blackstart.inputs import Delays, Goals, Grid, Line, Problem, Unit
 from gridlib.blackstart.investment import try_sites
 from gridlib.blackstart.methods import Solution, iterate, put_in_mpec, solve, solve_mpec
-from gridlib.blackstart.search import Aims, Plan, nearest_split, split
-from gridlib.blackstart.simulator import Dispatch, simulate
+from gridlib.blackstart.search import Aims, Plan, split
+from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate
 from gridlib.blackstart.storms import sample_storms, weather
 
 __all__ = [

@@ -123,7 +123,7 @@ def _loops(model: Model, longest: int) -> list[tuple[list[str], dict[str, int]]]
         for other in others
         if i < j
     ]
-    for cycle in islice(nx.chordless_cycles(graph, longest), MOST_LOOPS_A_BUS * len(names)):
+    for cycle in islice(nx.chordless_cycles(graph, longest), MOST_LOOPS_A_BUS * len(names)):  # type: ignore[call-overload]
         buses = [names[n] for n in cycle]
         lines = {circuits[i, j][0]: model.arrives[j][circuits[i, j][0]] for i, j in pairwise([*buses, buses[0]])}
         loops.append((buses, lines))

@@ -13,8 +13,8 @@ import pyomo.environ as pyo
 from gridlib.blackstart import bilevel
 from gridlib.blackstart.formulation import CRITICAL_WEIGHT, VOLL, build
 from gridlib.blackstart.inputs import Goals, Problem, Sections, check_goals
-from gridlib.blackstart.simulator import Dispatch, simulate
-from gridlib.errors import InfeasibleError, InputError, NoSolutionError, SolverError
+from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate
+from gridlib.errors import InfeasibleError, InputError, SolverError
 from gridlib.solver import Model, Solver, SolveResult, solve_in_order
 
 
@@ -97,21 +97,18 @@ def solve_with_printed_preemption(model: Model, solver: Solver = Solver()) -> So
 def iterate(problem: Problem, solver: Solver = Solver(), most_rounds: int = 10) -> list[Solution]:
     """The iterative algorithm: split with no network, dispatch, add the loads' pick-up times to T°, and repeat.
 
-    It stops when a split comes round again. A time limit covers all the rounds. Returns every round.
+    It starts from the nearest split, and stops when a split comes round again.
+    A time limit covers all the rounds. Returns every round.
     """
     deadline = time.monotonic() + (solver.time_limit_s or math.inf)
     upper, whole = build(problem, network=False), build(problem)
     follower = bilevel.read_follower(whole.lower)
     rounds: list[Solution] = []
+    hold_split(upper, nearest_split(problem))
     while len(rounds) < most_rounds and (time.monotonic() < deadline or not rounds):
         if solver.time_limit_s:
             solver = replace(solver, time_limit_s=max(1.0, (deadline - time.monotonic()) / 3))
-        try:
-            solution = solve(upper, solver, Goals._fields[1:], warm_start=bool(rounds))
-        except NoSolutionError:
-            if not rounds:
-                raise
-            break
+        solution = solve(upper, solver, Goals._fields[1:], warm_start=True)
         if any(solution.sections == earlier.sections for earlier in rounds):
             break
         rounds.append(solution)

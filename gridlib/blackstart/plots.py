@@ -48,7 +48,8 @@ def sections(problem: Problem, split: Sections, ax: Axes | None = None) -> Axes:
     for marker, buses in (("o", [bus for bus in grid.buses if bus not in sources]), ("s", sorted(sources))):
         by_demand = [dot * (8 + 130 * grid.demand_mw[bus] / largest_mw) for bus in buses]
         ax.scatter(
-            *np.reshape([where[bus] for bus in buses], (-1, 2)).T,
+            [where[bus][0] for bus in buses],
+            [where[bus][1] for bus in buses],
             s=270 if is_small or marker == "s" else by_demand,
             c=[colours.get(unit_of.get(bus, ""), style.GREY) for bus in buses],
             marker=marker,
@@ -57,7 +58,16 @@ def sections(problem: Problem, split: Sections, ax: Axes | None = None) -> Axes:
             zorder=3,
         )
     for bus in grid.buses if is_small else sorted(sources):
-        ax.text(*where[bus], style.literal(bus), ha="center", va="center", color="white", size=7.5, weight="bold")
+        ax.text(
+            where[bus][0],
+            where[bus][1],
+            style.literal(bus),
+            ha="center",
+            va="center",
+            color="white",
+            size=7.5,
+            weight="bold",
+        )
     keys = [
         Line2D([], [], color=c, ls=dash, label=style.literal(k)) for k, (c, dash, _) in kinds.items() if k in segments
     ]

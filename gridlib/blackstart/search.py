@@ -6,7 +6,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import networkx as nx
 import numpy as np
 
 from gridlib.arrays import Floats, Ints
@@ -17,7 +16,7 @@ from gridlib.blackstart.inputs import Goals, Problem, Sections, check_goals
 from gridlib.blackstart.kernel import CRITICAL, FIGURES, SHED, SHORTFALL, rate_section
 from gridlib.blackstart.layout import Layout, lay_out, to_owner, to_sections
 from gridlib.blackstart.population import Population
-from gridlib.blackstart.simulator import Dispatch, simulate, split_faults
+from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate, split_faults
 from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError, NoSolutionError, out_of_range, refuse, some
 from gridlib.solver import Solver, solve
@@ -61,12 +60,6 @@ class Plan:
     def bound_pct(self) -> float:
         """The bound, in per cent of all demand."""
         return 100 * self.bound_mwh / (self.dispatch.problem.energy_mwh() or 1)
-
-
-def nearest_split(problem: Problem) -> dict[str, tuple[str, ...]]:
-    """Give each bus to the unit that is fewest lines away. No split restores sooner."""
-    cells = nx.voronoi_cells(problem.graph, [unit.bus for unit in problem.units])
-    return {unit.name: tuple(bus for bus in problem.reachable if bus in cells[unit.bus]) for unit in problem.units}
 
 
 def split(

@@ -86,6 +86,12 @@ def simulate(problem: Problem, sections: Sections) -> Dispatch:
     return Dispatch(problem, by_unit, dark, Goals(*np.round(totals, 7).tolist()))
 
 
+def nearest_split(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """Give each bus to the unit that is fewest lines away. No split restores sooner."""
+    paths = nx.multi_source_dijkstra_path(problem.graph, [unit.bus for unit in problem.units])
+    return {unit.name: tuple(bus for bus in problem.reachable if paths[bus][0] == unit.bus) for unit in problem.units}
+
+
 def split_faults(problem: Problem, sections: Sections) -> list[str]:
     """Why these are not connected sections with one unit each, which share out every reachable bus."""
     names, count = {unit.name for unit in problem.units}, Counter(bus for own in sections.values() for bus in own)
