@@ -1,8 +1,9 @@
-"""Part V's speed and quality: four methods from 6 buses to 300, the proof, and other sites. About 25 minutes."""
+"""Part V's speed and quality: four methods from 6 buses to 300, the proof, and other sites. About 15 minutes."""
 
 from __future__ import annotations
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +41,10 @@ def run(method: str, buses: int) -> Figures:
             model = blackstart.build(
                 replace(problem, factors=[float(np.mean(problem.factors))]) if hours > 1 else problem
             )
-            solution = (blackstart.solve_mpec if method == "MPEC" else blackstart.solve)(model, solver, goals)
+            if method == "MPEC":
+                solution = blackstart.solve_mpec(model, solver, goals)
+            else:
+                solution = blackstart.solve(model, solver, goals, start=blackstart.nearest_split(problem))
             result = solution.results["shed_mwh"]
             dispatches, bound_mwh = [blackstart.simulate(problem, solution.sections)], max(0.0, hours * result.bound)
             status = "feasible" if hours > 1 and result.status == "optimal" else result.status
@@ -75,10 +79,16 @@ def main() -> None:
     """Measure everything in one run."""
     for buses in (6, 30):  # Numba compiles once, and keeps the result on disk.
         measure("warm-up", run, "fast path", buses)
-    methods = ("MPEC", "iterative", "one MILP", "one MILP, mean hour", "fast path", "fast path, no LP bound")
-    rows = [measure(method, run, method, buses) for buses in TIME_LIMITS_S for method in methods]
-    proof, sites = measure("proof", prove), [other_sites(seed) for seed in range(7)]
-    save("blackstart", {"time_limits_s": TIME_LIMITS_S, "rows": rows, "proof": proof, "sites": sites})
+    slow, fast = ("MPEC", "iterative", "one MILP", "one MILP, mean hour"), ("fast path", "fast path, no LP bound")
+    rows = [measure(method, run, method, buses) for buses in TIME_LIMITS_S for method in fast]
+    sites = [other_sites(seed) for seed in range(6)]
+    with ThreadPoolExecutor(2) as pool:  # HiGHS runs on one thread, so each of these has a core to itself.
+        proof = pool.submit(measure, "proof", prove)
+        runs = [
+            pool.submit(measure, method, run, method, buses) for buses in reversed(TIME_LIMITS_S) for method in slow
+        ]
+    rows = sorted([*(each.result() for each in runs), *rows], key=lambda row: row["buses"])
+    save("blackstart", {"time_limits_s": TIME_LIMITS_S, "rows": rows, "proof": proof.result(), "sites": sites})
 
 
 if __name__ == "__main__":

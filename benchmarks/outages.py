@@ -15,6 +15,7 @@ from gridlib.files.networks import read_network
 from gridlib.outages import formulation
 from gridlib.outages.problem import Answer, Engine, Problem
 from gridlib.outages.search import best_plan
+from gridlib.sweeps import Workers
 
 BRAZIL = Path(__file__).resolve().parents[2] / "shared" / "data" / "networks" / "brazil-13kv"
 SUBSTATIONS, THESIS_ROUTES = 30, 3397
@@ -68,7 +69,9 @@ def sweep() -> Figures:
 
     from joblib.externals.loky import get_reusable_executor
 
-    outages.sweep((outages.route(seed) for seed in range(THESIS_ROUTES)), ["area"], jobs=-1, progress=progress)
+    outages.sweep(
+        (outages.route(seed) for seed in range(THESIS_ROUTES)), ["area"], workers=Workers(-1), progress=progress
+    )
     get_reusable_executor().shutdown()  # A worker's memory is counted only once it has ended.
     return {"processes": (os.cpu_count() or 1) + 1}
 

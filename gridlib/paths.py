@@ -6,5 +6,6 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
 ROOT = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parent
-PUBLISHED = ROOT / "data" / "published"
-CASES = ROOT / "data" / "cases"
+DATA = ROOT / "data"
+PUBLISHED = DATA / "published"
+CASES = DATA / "cases"

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridlib.arrays import Floats, Ints, compiled
 from gridlib.blackstart.annealer import Ranking, is_better
 from gridlib.blackstart.inputs import Problem
-from gridlib.blackstart.kernel import CRITICAL, DOUBT, FIGURES, SHORTFALL, rate_section
-from gridlib.blackstart.layout import Layout, to_sections
+from gridlib.blackstart.kernel import CRITICAL, DOUBT, FIGURES, SHORTFALL, UNKNOWN, rate_section
+from gridlib.blackstart.layout import Layout
 from gridlib.blackstart.simulator import dispatch_section
+from gridlib.errors import InfeasibleError
 
-MOST_FREE_BUSES = 14
+MOST_FREE_BUSES, SETTLED_A_ROUND = 14, 8
 
 
 def is_small(layout: Layout) -> bool:
@@ -19,30 +22,41 @@ def is_small(layout: Layout) -> bool:
     return len(layout.names) - len(layout.unit_bus) <= MOST_FREE_BUSES
 
 
-def best_of_all(problem: Problem, layout: Layout, ranking: Ranking) -> Ints:
-    """Each bus's unit in the best split.
+def best_of_all(problem: Problem, layout: Layout, ranking: Ranking, must_stop: Callable[[], bool]) -> Ints | None:
+    """Each bus's unit in the best split, or None if it must stop first.
 
     A section that the kernel can only estimate is given the best figures that it could have. If it is then
-    chosen, the simulator rates it, and the choice is made again.
+    chosen, the simulator rates it, and the choice is made again. Each round also settles more of the others.
     """
     free = np.setdiff1d(np.arange(len(layout.names)), layout.unit_bus)
-    figures = _rate_all(layout, free)
+    figures, units = _rate_all(layout, free), np.arange(len(layout.unit_bus))
+    figures[figures[:, :, DOUBT] == UNKNOWN] = 0, 0, 0, 0, -1e18, 1e-12
     figures[:, :, CRITICAL] -= figures[:, :, DOUBT]
+
+    def buses_of(unit: int, subset: int) -> Ints:
+        return np.append(free[subset >> np.arange(len(free)) & 1 == 1], layout.unit_bus[unit])
+
+    def settle(unit: int, subset: int) -> None:
+        names = [problem.grid.buses[n] for n in layout.names[buses_of(unit, subset)]]
+        try:
+            figures[unit, subset] = 0, *dispatch_section(problem, problem.units[unit], names).goals, 0
+        except InfeasibleError:
+            figures[unit, subset] = problem.units[unit].min_mw, 0, 0, 0, 0, 0
+
     while True:
-        owner = np.zeros(len(layout.names), np.int64)
-        owner[layout.unit_bus] = np.arange(len(layout.unit_bus))
+        is_doubted = (figures[:, :, DOUBT] > 0) & (figures[:, :, SHORTFALL] == 0) & (not len(layout.storms))
         chosen = _fit_together(figures, ranking)
-        for unit, subset in enumerate(chosen):
-            owner[free[subset >> np.arange(len(free)) & 1 == 1]] = unit
-        doubted = [
-            g for g, subset in enumerate(chosen) if figures[g, subset, DOUBT] and not figures[g, subset, SHORTFALL]
-        ]
-        if not doubted or len(layout.storms):
+        if not is_doubted[units, chosen].any():
+            owner = np.zeros(len(layout.names), np.int64)
+            for unit, subset in enumerate(chosen):
+                owner[buses_of(unit, subset)] = unit
             return owner
-        sections = to_sections(problem, layout, owner)
-        for g in doubted:
-            unit_data = problem.units[g]
-            figures[g, chosen[g]] = 0, *dispatch_section(problem, unit_data, sections[unit_data.name]).goals, 0
+        for unit, subset in enumerate(chosen):
+            others = np.flatnonzero(is_doubted[unit])
+            for near in others[np.argsort(np.bitwise_count(others ^ subset), kind="stable")[:SETTLED_A_ROUND]]:
+                if must_stop():
+                    return None
+                settle(unit, int(near))
 
 
 @compiled

@@ -17,9 +17,9 @@ SHORTFALL, CRITICAL, SHED, RESTORATION, COST, DOUBT = range(6)
 """A section's figures: how far its unit falls short of its minimum, in MWh, and the four goals.
 
 Where a ramp binds as well as a critical load, the figures are estimates. `DOUBT` is then above 0, and is the
-most by which the critical shed can be too high.
+most by which the critical shed can be too high. It is `UNKNOWN` if the section could not be rated at all.
 """
-FIGURES = 6
+FIGURES, UNKNOWN = 6, -1.0
 CRITICAL_WEIGHT, TOLERANCE_MW, LEAST_PIVOT = 1e6, 1e-8, 1e-9
 
 
@@ -73,6 +73,9 @@ def _rate_island(layout: Layout, owner: Ints, unit: int, lost: Records) -> Float
         if critical_mw and output_mw[hour] < served_mw[level] - TOLERANCE_MW:
             figures[DOUBT] += max(critical_served_mw[level] - output_mw[hour], 1e-12)
     figures[SHORTFALL] = short_mw * len(hours)
+    if np.any(island.diagonal[island.buses] == LEAST_PIVOT):  # Reactances that cancel: nothing here can be trusted.
+        factors = layout.levels[hours].sum()
+        figures[CRITICAL], figures[SHED], figures[DOUBT] = critical_mw * factors, demand_mw * factors, UNKNOWN
     return figures
 
 
@@ -99,7 +102,7 @@ def _factorise(layout: Layout, owner: Ints, unit: int, lost: Records) -> Island:
     seen[root] = False
     buses, fill, link_end = np.flatnonzero(seen), layout.fill, layout.link_end
     for bus in buses:
-        pivot = diagonal[bus] = diagonal[bus] if abs(diagonal[bus]) > 1e-9 else 1e-9
+        pivot = diagonal[bus] = diagonal[bus] if abs(diagonal[bus]) > LEAST_PIVOT else LEAST_PIVOT
         for n in range(layout.first_fill[bus], layout.first_fill[bus + 1]):
             multiplier[fill[n, 2]] -= multiplier[fill[n, 0]] * multiplier[fill[n, 1]] / pivot
         for link in range(layout.first_link[bus], layout.first_link[bus + 1]):

@@ -22,7 +22,9 @@ from gridlib.solver import Model, Solver, SolveResult, solve_in_order
 class Solution:
     """What a model chose and `claimed`, with the solver's result for each goal.
 
-    `dispatch` is the simulator's replay. It is None if the split breaks a rule, and `fault` then says which.
+    `dispatch` is the simulator's replay. It is None if the split breaks a rule. `fault` says which, or
+    where the replay differs from the claim. Unless you have changed the model, that means a weight or a
+    stand-in for a missing limit was too small: see `energise_loads` and `flow_limits`.
     """
 
     sections: dict[str, tuple[str, ...]]
@@ -33,10 +35,15 @@ class Solution:
 
 
 def solve(
-    model: Model, solver: Solver = Solver(), goals: Sequence[str] = Goals._fields, *, warm_start: bool = False
+    model: Model, solver: Solver = Solver(), goals: Sequence[str] = Goals._fields, *, start: Sections | None = None
 ) -> Solution:
-    """(21) Minimise the goals in turn, each holding those before it. The lower level is only its constraints."""
-    return _preempt(model, solver, goals, warm_start, lambda: None)
+    """(21) Minimise the goals in turn, each holding those before it. The lower level is only its constraints.
+
+    On a large grid, give it a split to `start` from: a solver finds it hard to make a connected one.
+    """
+    if start:
+        hold_split(model, start)
+    return _preempt(model, solver, goals, bool(start), lambda: None)
 
 
 def solve_mpec(
@@ -104,11 +111,12 @@ def iterate(problem: Problem, solver: Solver = Solver(), most_rounds: int = 10) 
     upper, whole = build(problem, network=False), build(problem)
     follower = bilevel.read_follower(whole.lower)
     rounds: list[Solution] = []
-    hold_split(upper, nearest_split(problem))
     while len(rounds) < most_rounds and (time.monotonic() < deadline or not rounds):
         if solver.time_limit_s:
             solver = replace(solver, time_limit_s=max(1.0, (deadline - time.monotonic()) / 3))
-        solution = solve(upper, solver, Goals._fields[1:], warm_start=True)
+        solution = solve(
+            upper, solver, Goals._fields[1:], start=rounds[-1].sections if rounds else nearest_split(problem)
+        )
         if any(solution.sections == earlier.sections for earlier in rounds):
             break
         rounds.append(solution)
@@ -165,6 +173,12 @@ def _replayed(model: Model, results: dict[str, SolveResult]) -> Solution:
     sections = {g: tuple(i for i in model.buses if model.in_section[i, g].value > 0.5) for g in model.units}
     claimed = Goals(*(round(float(pyo.value(model.component(goal))), 9) + 0.0 for goal in Goals._fields))
     try:
-        return Solution(sections, claimed, results, simulate(model.problem, sections))
+        dispatch = simulate(model.problem, sections)
     except (InputError, InfeasibleError) as error:
         return Solution(sections, claimed, results, None, str(error))
+    faults = [
+        f"The model has {goal} at {claim:.6g}, but the simulator at {truth:.6g}."
+        for goal, claim, truth in zip(Goals._fields, claimed, dispatch.goals, strict=True)
+        if goal in results and not math.isclose(claim, truth, rel_tol=1e-4, abs_tol=1e-2)
+    ]
+    return Solution(sections, claimed, results, dispatch, " ".join(faults))

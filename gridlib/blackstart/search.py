@@ -39,7 +39,7 @@ class Aims:
 
 @dataclass(frozen=True)
 class Plan:
-    """A split, replayed. No split that is as good on the goals before it can shed less than `bound_mwh`."""
+    """A split, replayed. No split at all, whatever it does for critical loads, can shed less than `bound_mwh`."""
 
     dispatch: Dispatch
     bound_mwh: float
@@ -79,16 +79,18 @@ def split(
     refuse(out_of_range("bound_nodes", bound_nodes, at_least=-1), *(split_faults(problem, start) if start else ()))
     must_stop, layout = effort.start_clock(), lay_out(problem, aims.storms)
     ranking = _ranking(problem, aims)
-    if exact.is_small(layout) and not aims.allowed_shed_pct:
-        owner = exact.best_of_all(problem, layout, ranking)
+    is_small = exact.is_small(layout) and not aims.allowed_shed_pct
+    if is_small and (owner := exact.best_of_all(problem, layout, ranking, must_stop)) is not None:
         if names := _short_of_minimum(problem, layout, owner):
             raise InfeasibleError(_no_split(problem, names, is_proved=True))
-        dispatch = simulate(problem, to_sections(problem, layout, owner))
-        if not aims.storms:
-            is_ranked = "shed_mwh" in aims.goals
-            return Plan(dispatch, dispatch.goals.shed_mwh if is_ranked else max_flow_bound_mwh(problem), "optimal")
-        stopped = False
+        dispatch, stopped, is_proved = simulate(problem, to_sections(problem, layout, owner)), False, not aims.storms
+        shed_comes_first = [goal for goal in aims.goals if problem.critical or goal != "critical_shed_mwh"][:1] == [
+            "shed_mwh"
+        ]
+        if is_proved and shed_comes_first:
+            return Plan(dispatch, dispatch.goals.shed_mwh, "optimal")
     else:
+        is_proved = False
         search = Population(
             layout, ranking, effort, to_owner(problem, layout, start or nearest_split(problem)), must_stop
         )
@@ -105,7 +107,7 @@ def split(
         effort.report("proving a bound")
         left_s = None if effort.time_limit_s is None else effort.time_limit_s / 4
         bound_mwh = least_shed_mwh(problem, dispatch.sections, bound_nodes, time_limit_s=left_s)
-    return Plan(dispatch, min(bound_mwh, shed_mwh), "feasible", stopped)
+    return Plan(dispatch, min(bound_mwh, shed_mwh), "optimal" if is_proved else "feasible", stopped)
 
 
 def _ranking(problem: Problem, aims: Aims) -> Ranking:
@@ -144,9 +146,10 @@ def _meet_minimums(problem: Problem, names: list[str], effort: Effort) -> Sectio
 
 
 def _no_split(problem: Problem, names: list[str], *, is_proved: bool) -> str:
-    units = some(f'"{unit.name}" ({unit.min_mw:g} MW)' for unit in problem.units if unit.name in names)
+    units = some(f'unit "{unit.name}" (at least {unit.min_mw:g} MW)' for unit in problem.units if unit.name in names)
     claim = "no split can meet" if is_proved else "no split was found, though one may exist, that meets"
+    demand_mw = min(problem.factors) * sum(problem.grid.demand_mw[bus] for bus in problem.reachable)
     return (
-        f"{claim} every unit's minimum output. In the nearest, too little load can be reached in the lightest hour "
-        f"by unit {units}."
+        f"{claim} every unit's minimum output. The lightest hour has {demand_mw:,.1f} MW of demand in all, and the "
+        f"closest split brings too little of it to {units}."
     )

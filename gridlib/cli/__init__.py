@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from gridlib import __version__
-from gridlib.cli import blackstart, book, outages, reclosers, relays, reproduce
+from gridlib.cli import blackstart, blocks, book, files, outages, reclosers, relays, reproduce
 from gridlib.cli.console import BAD_INPUT, FAILED, INTERRUPTED, tell
 from gridlib.errors import GridlibError, InputError
 
@@ -26,7 +26,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gridlib {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (book, reproduce, relays, reclosers, outages, blackstart):
+    for module in (book, reproduce, files, relays, blocks, reclosers, outages, blackstart):
         module.register(commands)
     return parser
 

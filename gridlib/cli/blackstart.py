@@ -25,12 +25,23 @@ def register(commands: Commands) -> None:
     parser = console.add_command(commands, "blackstart", blackstart, example)
     add = parser.add_argument
     add("case", metavar="CASE", help="a MATPOWER file; or a shipped case, such as six-bus or ieee118")
-    add("units", nargs="?", metavar="UNITS", help="the black-start units; a shipped case has its own")
+    add(
+        "units",
+        nargs="?",
+        metavar="UNITS",
+        help="unit, bus, min_mw, max_mw, ramp_mw_per_h, cost_per_mwh; a shipped case has its own",
+    )
     add("--profile", metavar="FILE", help="hour and factor; or day, six-bus or ieee118 (default one hour, at 1)")
     add("--critical", action="append", default=[], metavar="BUSES", help="buses to serve first, such as 3,4")
     add("--failed", action="append", default=[], metavar="LINES", help="such as 1-4,5-6; 1-4#2 is one circuit")
     add("--check", metavar="FILE", help="replay this split (bus, unit) in place of a search")
-    add("--bound-nodes", type=int, default=0, metavar="N", help="nodes of branch and bound, for a better bound")
+    add(
+        "--bound-nodes",
+        type=int,
+        default=0,
+        metavar="N",
+        help="nodes of branch and bound, for a better bound; -1 is quickest",
+    )
     add = parser.add_argument_group("restoration time, in hours").add_argument
     for name, what in DELAYS.items():
         add(f"--{name.replace('_', '-')}", type=float, metavar="H", help=what)
@@ -89,7 +100,7 @@ def _read(options: argparse.Namespace) -> Problem:
     from gridlib.files.cases import locate, shipped
 
     console.check_outputs(options, [options.case, options.units, options.profile, options.check])
-    grid = read_grid(options.case, lambda message: tell(f"warning: {message}"))
+    grid = read_grid(options.case, console.warn)
     if options.units is None and locate(options.case, "grids") not in shipped("grids").values():
         raise InputError(f"{options.case}: needs a file of UNITS. For a template, run: gridlib example six-bus DIR")
     units = read_units(options.units or options.case, grid)
@@ -135,17 +146,26 @@ def _print(plan: Plan, summary: dict[str, Any]) -> None:
 
     dispatch, goals = plan.dispatch, plan.goals
     rows = [
-        {"unit": unit, "buses": len(s.buses), "peak_mw": s.served_mw.sum(axis=1).max(), "served_mwh": s.served_mw.sum()}
+        {
+            "unit": unit,
+            "buses": len(s.buses),
+            "peak_output_mw": s.served_mw.sum(axis=1).max(),
+            "served_mwh": s.served_mw.sum(),
+        }
         | s.goals._asdict()
         for unit, s in dispatch.by_unit.items()
     ]
-    console.print_table(rows, {"unit": "s", "buses": "d", "peak_mw": ",.1f", "served_mwh": ",.1f", "shed_mwh": ",.1f"})
+    console.print_table(
+        rows, {"unit": "s", "buses": "d", "peak_output_mw": ",.1f", "served_mwh": ",.1f", "shed_mwh": ",.1f"}
+    )
     print()
     for title, names in {**plan.sections, "Lines to open": dispatch.open_lines, "Dark": dispatch.dark}.items():
         if names:
             print(fill(f"{title}: {', '.join(names)}", 100, subsequent_indent="  ", break_on_hyphens=False))
     critical = f", of which {goals.critical_shed_mwh:,.1f} is critical" if dispatch.problem.critical else ""
-    print(f"\nShed: {goals.shed_mwh:,.1f} MWh ({dispatch.shed_pct:.2f} %){critical}.")
+    print(
+        f"\nShed in {len(dispatch.problem.factors)} h: {goals.shed_mwh:,.1f} MWh ({dispatch.shed_pct:.2f} %){critical}."
+    )
     print(f"A bus has power after {goals.restoration_h:.2f} h on average. Generation costs {goals.cost:,.0f}.")
     if plan.status == "optimal":
         print("This split is proved to be the best.")

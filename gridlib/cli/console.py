@@ -20,6 +20,9 @@ from gridlib.sweeps import Workers
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from gridlib.files.demand import Conventions
+    from gridlib.files.importing import Assumptions
+
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 OK, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -59,6 +62,52 @@ def add_effort_options(parser: argparse.ArgumentParser, *, seeded: bool = True) 
     if seeded:
         group.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the search (default 0)")
     group.add_argument("--time-limit", type=float, metavar="S", help="stop after about S seconds, with the best so far")
+
+
+def add_demand_options(parser: argparse.ArgumentParser, *, gaps: bool = True) -> None:
+    """The options that `conventions_from` reads."""
+    add = parser.add_argument_group("where a file of demand leaves it open").add_argument
+    add("--dates", choices=("day-first", "month-first"), help="how to read 03/04/2025")
+    add("--decimal-mark", choices=(".", ","), metavar="MARK", help='"." or ",": how to read 1,250')
+    parser.set_defaults(gaps="refuse")
+    if gaps:
+        add("--gaps", choices=("refuse", "skip", "interpolate", "zero"), default="refuse", help="for missing readings")
+
+
+def conventions_from(options: argparse.Namespace) -> Conventions:
+    """How to read the demand."""
+    from gridlib.files.demand import Conventions
+
+    return Conventions(options.dates, options.decimal_mark, options.gaps)
+
+
+def add_network_options(parser: argparse.ArgumentParser) -> None:
+    """The options that `assumptions_from` reads."""
+    add = parser.add_argument_group("what to assume of a pandapower or MATPOWER network").add_argument
+    add("--kw-per-customer", type=float, metavar="KW", help="default 3")
+    add("--failures-per-km", type=float, metavar="N", help="a year (default 0.02)")
+    add("--failures-per-line", type=float, metavar="N", help="a year, for a line of no known length (default 0.02)")
+    add("--repair-h", type=float, metavar="H", help="default 4")
+    add("--switching-h", type=float, metavar="H", help="default 1")
+    add(
+        "--switchgear",
+        choices=("none", "manual", "remote"),
+        help="at every node (default manual if no line has a switch)",
+    )
+    add("--no-breakers", dest="breakers", action="store_false", default=None, help="add none at the feeders' heads")
+
+
+def assumptions_from(options: argparse.Namespace) -> Assumptions | None:
+    """What the user has said to assume, if anything."""
+    from gridlib.files.importing import Assumptions
+
+    given = {name: value for name in Assumptions.__dataclass_fields__ if (value := getattr(options, name)) is not None}
+    return Assumptions(**given) if given else None
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    """An option's value that is numbers with commas between."""
+    return tuple(float(part.strip().removesuffix("%")) for part in text.split(","))
 
 
 def add_worker_options(parser: argparse.ArgumentParser, cases: str) -> None:
@@ -125,6 +174,11 @@ def figure_at(path: str, size_in: tuple[float, float]) -> Iterator[Figure]:
 def tell(message: str) -> None:
     """Progress, warnings and errors go to standard error, so that standard output holds the answer alone."""
     print(message, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    """Tell of something that was assumed or passed over."""
+    tell(f"warning: {message}")
 
 
 def print_json(document: Any) -> None:

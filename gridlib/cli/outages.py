@@ -1,13 +1,14 @@
-"""`gridlib outage` and `gridlib mix`."""
+"""`gridlib outage`, `gridlib routes` and `gridlib mix`."""
 
 from __future__ import annotations
 
 import argparse
+import re
 from typing import TYPE_CHECKING
 
 from gridlib.cli import console
 from gridlib.cli.console import OK, Commands
-from gridlib.errors import InputError, some
+from gridlib.errors import InputError, out_of_range, refuse, some
 
 if TYPE_CHECKING:
     from gridlib.network import Network
@@ -28,11 +29,20 @@ UNPROVED = "warning: the planner's search was cut short for {}, so a step's plan
 
 
 def register(commands: Commands) -> None:
-    """Add the two commands."""
+    """Add the three commands."""
     parser = console.add_command(commands, "outage", outage, "outage route --fault e7 --planner cml --plot steps.png")
     _add_study_options(parser)
     parser.add_argument("--fault", metavar="LINE", help="the line that fails (default: each in turn)")
+    console.add_worker_options(parser, "the faults")
     console.add_output_options(parser, "the switching sheet, or each fault's CML,", "one fault, step by step")
+
+    parser = console.add_command(commands, "routes", routes, "routes --seeded 200 --planners area,customer --jobs 2")
+    parser.add_argument("networks", nargs="*", metavar="NETWORK", help="the routes, each a network")
+    parser.add_argument("--seeded", type=int, default=0, metavar="N", help="add N seeded routes")
+    parser.add_argument("--planners", default="area", type=str.lower, metavar="NAMES", help="such as area,cml")
+    _add_procedure_options(parser)
+    console.add_worker_options(parser, "the routes")
+    console.add_output_options(parser, "each route's ECML")
 
     parser = console.add_command(commands, "mix", mix, "mix route --budget 20")
     _add_study_options(parser)
@@ -51,6 +61,11 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     )
     about = "original, customer, area (the default), location, area-free or cml"
     parser.add_argument("--planner", default="area", type=str.lower, metavar="NAME", help=about)
+    _add_procedure_options(parser)
+
+
+def _add_procedure_options(parser: argparse.ArgumentParser) -> None:
+    console.add_network_options(parser)
     add = parser.add_argument_group("the procedure, in minutes").add_argument
     for name, what in MINUTES.items():
         add(f"--{name.replace('_', '-')}", type=float, metavar="MIN", help=what)
@@ -60,14 +75,25 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
 
 def _read(options: argparse.Namespace) -> tuple[Network, Procedure]:
     from gridlib.files.networks import network_files, read_network
-    from gridlib.outages import Procedure, overloaded_lines
+    from gridlib.outages import overloaded_lines
 
     console.check_outputs(options, list(network_files(options.network).values()))
-    given = {name: value for name in Procedure.__dataclass_fields__ if (value := getattr(options, name)) is not None}
-    network = read_network(options.network)
+    network = read_network(options.network, _warn_unless_of_hours, console.assumptions_from(options))
     if lines := overloaded_lines(network):
         console.tell(f"warning: overloaded before any fault, and allowed that much: {some(lines, MOST_LISTED)}.")
-    return network, Procedure(**given)
+    return network, _procedure(options)
+
+
+def _procedure(options: argparse.Namespace) -> Procedure:
+    from gridlib.outages import Procedure
+
+    return Procedure(**{n: value for n in Procedure.__dataclass_fields__ if (value := getattr(options, n)) is not None})
+
+
+def _warn_unless_of_hours(message: str) -> None:
+    """This study has times of its own, so what was assumed of repair_h and switching_h is beside the point."""
+    if not re.search(r"(repair|switching)[_-]h", message):
+        console.warn(message)
 
 
 def _period(network: Network) -> str:
@@ -114,7 +140,7 @@ def _rate(options: argparse.Namespace, network: Network, procedure: Procedure) -
             tenths[0] = 10 * done // count
             console.tell(f"{done} of {count} faults")
 
-    rating = rate(network, options.planner, procedure, progress=progress)
+    rating = rate(network, options.planner, procedure, progress=progress, workers=console.workers_from(options))
     rows = [
         {"line": found.fault, "cml": found.cml, "failure_rate": weight, "left_to_step_4": found.left_to_step_4}
         for found, weight in zip(rating.outages, rating.weights, strict=True)
@@ -130,6 +156,38 @@ def _rate(options: argparse.Namespace, network: Network, procedure: Procedure) -
         if len(listed) < len(rows):
             print(f"These are the {len(listed)} of {len(rows)} faults that add the most; --out writes them all.")
         print(f"\nECML: {rating.ecml:,.0f} customer minutes{_period(network)}, with the planner {options.planner}.")
+    if options.out:
+        write_csv(options.out, rows)
+    return OK
+
+
+def routes(options: argparse.Namespace) -> int:
+    """Rate many routes under one planner or several (Part IV)."""
+    from gridlib.files.networks import network_files, read_network
+    from gridlib.files.output import write_csv
+    from gridlib.outages import route, sweep
+
+    refuse(
+        out_of_range("--seeded", options.seeded, at_least=0, at_most=100_000),
+        None if options.networks or options.seeded else "name some networks, or give --seeded N.",
+    )
+    console.check_outputs(options, [file for name in options.networks for file in network_files(name).values()])
+    assumptions, planners = console.assumptions_from(options), [name.strip() for name in options.planners.split(",")]
+    networks = {name: read_network(name, _warn_unless_of_hours, assumptions) for name in options.networks}
+    networks |= {f"seed {seed}": route(seed) for seed in range(options.seeded)}
+
+    def progress(done: int) -> None:
+        if done % max(20, len(networks) // 10) == 0:
+            console.tell(f"{done} of {len(networks)} routes")
+
+    ecml = sweep(networks.values(), planners, _procedure(options), console.workers_from(options), progress)
+    rows = [{"route": name, **each} for name, each in zip(networks, ecml, strict=True)]
+    totals = {planner: sum(each[planner] for each in ecml) for planner in planners}
+    if options.json:
+        console.print_json({"ecml": totals, "routes": rows})
+    else:
+        total = {"route": f"all {len(rows)}", **totals}
+        console.print_table([*rows[:MOST_LISTED], total], {"route": "s", **dict.fromkeys(planners, ",.0f")})
     if options.out:
         write_csv(options.out, rows)
     return OK

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 MOST_LISTED = 30
 PRICES_USD = {"buy_usd": 25_000, "run_usd": 5_412, "move_usd": 1_250}
-NETWORK_HELP = "a folder of nodes.csv, lines.csv and devices.csv, or a workbook; or textbook, sweden or f1-stand-in"
+NETWORK_HELP = "a folder of three tables, a workbook, pandapower's .json or MATPOWER's .m; or textbook or sweden"
 UNITS = {"saifi": "interruptions a year", "saidi": "hours a year", "ens": "kWh a year"}
 
 
@@ -27,6 +27,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--limits", action="store_true", help="limit transfers by capacity and voltage")
     parser.add_argument("--automatic", action="store_true", help="what remote devices restore is no interruption")
     _add_limit_options(parser, "with --limits")
+    console.add_network_options(parser)
     console.add_output_options(parser, "every load point", "the load points on the network")
 
     parser = console.add_command(commands, "reclosers", reclosers, "reclosers sweden --count 5 --objective saidi")
@@ -43,6 +44,7 @@ def register(commands: Commands) -> None:
     add("--milp", action="store_true", help="if the fast path proves nothing, go on with the Pyomo model")
     _add_limit_options(parser, "limits on transfers, with --cost-goal-usd")
     console.add_effort_options(parser, seeded=False)
+    console.add_network_options(parser)
     console.add_output_options(parser, "the reclosers, as rows of devices.csv,", "the reclosers and the curve")
 
 
@@ -68,7 +70,7 @@ def _read(options: argparse.Namespace) -> Network:
     from gridlib.files.networks import network_files, read_network
 
     console.check_outputs(options, list(network_files(options.network).values()))
-    network = read_network(options.network, lambda message: console.tell(f"warning: {message}"))
+    network = read_network(options.network, console.warn, console.assumptions_from(options))
     if not any(network.tree.failure_rate):
         console.tell(f"warning: {options.network}: nothing has a failure_rate, so nothing ever fails.")
     return network

@@ -45,6 +45,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--find-margin", action="store_true", help="find how much error in inertia and damping they survive"
     )
+    console.add_worker_options(parser, "the outages")
     console.add_output_options(parser, "each outage's verdict", "the trajectories against the limits")
 
 
@@ -161,7 +162,8 @@ def check(options: argparse.Namespace) -> int:
     from gridlib.files.relays import read_settings
 
     outages, criteria = _read_study(options)
-    report = relays.check(outages, read_settings(options.settings, options.nominal_hz), criteria)
+    settings = read_settings(options.settings, options.nominal_hz)
+    report = relays.check(outages, settings, criteria, workers=console.workers_from(options))
     for number, stage in enumerate(report.settings, start=1):
         if stage.delay_s > criteria.horizon_s:
             console.tell(f"warning: stage {number} waits {stage.delay_s:g} s, longer than the run. Is that in ms?")

@@ -48,3 +48,11 @@ def evaluate(formula: str, names: Mapping[str, Any]) -> float:
             return value(ast.parse(formula.strip().replace("^", "**"), mode="eval").body)
     except (ArithmeticError, LookupError, RecursionError, SyntaxError, TypeError, ValueError):
         raise InputError(f'"{formula.strip()[:40]}" is not a number, or arithmetic on known numbers.') from None
+
+
+def is_product(formula: str) -> bool:
+    """Whether a formula that `evaluate` accepts only multiplies and divides its first number."""
+    node = ast.parse(formula.strip().replace("^", "**"), mode="eval").body
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div):
+        node = node.left
+    return isinstance(node, ast.Constant)

@@ -42,18 +42,20 @@ def read_grid(source: PathName, warn: Callable[[str], None] = lambda _: None) ->
         raise InputError(*(f"{case.path}: {fault}" for fault in error.faults)) from None
 
 
-def read_units(source: PathName, grid: Grid) -> list[Unit]:
-    """Read the black-start units of a grid. An empty ramp is no limit."""
+def read_units(source: PathName, grid: Grid | None = None) -> list[Unit]:
+    """Read the black-start units and check their buses if a grid is given. An empty ramp is no limit."""
     columns = ("unit", "bus", "min_mw", "max_mw", "ramp_mw_per_h", "cost_per_mwh")
     table = read_table(locate(source, "starters"), columns, text=("unit", "bus"))
     rows_of_names: dict[str, int] = {}
     rows_of_buses: dict[str, int] = {}
 
     def unit(row: Row) -> Unit:
-        name, bus = row.text("unit"), bus_name(row.text("bus"), grid)
+        name, bus = row.text("unit"), bus_name(row.text("bus"), grid) if grid else row.text("bus")
         first, neighbour = rows_of_names.setdefault(name, row.number), rows_of_buses.setdefault(bus, row.number)
         refuse(
-            None if bus in grid.demand_mw else f'unit "{name}" is on bus "{bus}", which is not in the case.',
+            None
+            if not grid or bus in grid.demand_mw
+            else f'unit "{name}" is on bus "{bus}", which is not in the case.',
             None if first == row.number else f'unit "{name}" is already in row {first}.',
             None if neighbour == row.number else f'unit "{name}" is on bus {bus}, as is the unit in row {neighbour}.',
         )

@@ -8,6 +8,10 @@ from gridlib.errors import InputError, did_you_mean
 from gridlib.files.tables import PathName
 from gridlib.paths import CASES
 
+KINDS = ("networks", "units", "settings", "grids", "starters", "profiles")
+STAND_INS = {"stand-in": 1194, "stand-in-small": 150}
+"""The problems for the blocks, which are made when asked for, with their numbers of feeders."""
+
 
 def shipped(kind: str) -> dict[str, Path]:
     """The shipped cases of one kind, such as "units", by name."""

@@ -12,33 +12,43 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 from zipfile import BadZipFile, ZipFile
 
 from gridlib.errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Grid = list[tuple[int, list[str]]]
 """Rows of cells, each with the number that an editor or a spreadsheet would show beside it."""
 
-MOST_BYTES = 200_000_000
+MOST_BYTES, MOST_CELLS, MOST_PARQUET_CELLS = 200_000_000, 30_000_000, 150_000_000
+MOST_DEMAND_BYTES = 1_200_000_000
+ZIP, PARQUET = b"PK\x03\x04", b"PAR1"
 DELIMITERS = ",;\t|"
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 
 
-def readings(path: Path) -> Iterator[tuple[str, Grid]]:
+def readings(path: Path, content: bytes | None = None) -> Iterator[tuple[str, Grid]]:
     """Each way to see the file as a table: one for each delimiter, or for a workbook each sheet.
 
-    The first of each pair is the delimiter, which is empty for a sheet.
+    The first of each pair is the delimiter, which is empty for a sheet or a Parquet file.
     """
-    content = _read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
+    content = read_bytes(path) if content is None else content
+    if content.startswith(PARQUET):
+        data = read_parquet(content, path, MOST_CELLS)
+        rows = enumerate([data.columns, *data.itertuples(index=False)], start=1)
+        yield "", [(number, [value_text(value) for value in row]) for number, row in rows]
+        return
+    if content.startswith(ZIP):
         yield from (("", sheet) for sheet in _sheets(content, path))
         return
-    text = _decode(content, path)
+    text = decode(content, path)
     for delimiter in DELIMITERS:
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
         grid: Grid = []
@@ -54,23 +64,69 @@ def readings(path: Path) -> Iterator[tuple[str, Grid]]:
 
 def read_text(path: Path) -> str:
     """A text file in any usual encoding, compressed or not."""
-    return _decode(_read_bytes(path), path)
+    return decode(read_bytes(path), path)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+    """A file's content, unpacked if it is compressed."""
+    too_large = InputError(f"{path}: holds more than the limit of {most // 10**6} MB.")
     try:
+        if path.stat().st_size > most:
+            raise too_large
         with path.open("rb") as file:
             start = file.peek(8)
             unpack = next((opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)), None)
-            content: bytes = (unpack(file) if unpack else file).read(MOST_BYTES + 1)
-    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+            content = _read_at_most(unpack(file) if unpack else file, most)
+        if content.startswith(ZIP):
+            archive = ZipFile(io.BytesIO(content))
+            members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
+            content = _read_at_most(archive.open(members[0]), most) if len(members) == 1 else content
+    except InputError:
+        raise
+    except (OSError, EOFError, RuntimeError, ValueError, BadZipFile, lzma.LZMAError, zlib.error) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from error
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path}: holds more than the limit of {MOST_BYTES // 10**6} MB.")
+    if len(content) > most:
+        raise too_large
     return content
 
 
-def _decode(content: bytes, path: Path) -> str:
+def _read_at_most(file: IO[bytes], most: int) -> bytes:
+    content = io.BytesIO()
+    while content.tell() <= most and (piece := file.read(1 << 24)):
+        content.write(piece)
+    return content.getvalue()
+
+
+def read_parquet(content: bytes, path: Path, most_cells: int = MOST_PARQUET_CELLS) -> pd.DataFrame:
+    """A Parquet file's columns. An index that pandas stored in it is one of them."""
+    import pyarrow.parquet as parquet
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        groups = [file.metadata.row_group(n) for n in range(file.num_row_groups)]
+        if (
+            file.metadata.num_rows * file.metadata.num_columns > most_cells
+            or sum(g.total_byte_size for g in groups) > 10 * most_cells
+        ):
+            raise ValueError(f"it holds more than the limit of {most_cells:,} cells")
+        table = file.read()
+        names = ["" if name.startswith("__index_level_") else name for name in table.column_names]
+        data: pd.DataFrame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+        return data.set_axis(names, axis=1)
+    except Exception as error:  # Arrow has many errors of its own.
+        raise InputError(f"{path}: cannot be read as Parquet: {error}.") from error
+
+
+def value_text(value: object) -> str:
+    """A typed cell as text. A whole number has no ".0", so that it can be a name."""
+    text = str(value).strip()
+    if isinstance(value, str):
+        return text
+    return "" if text in ("None", "nan", "NaT", "<NA>") else text.removesuffix(".0")
+
+
+def decode(content: bytes, path: Path) -> str:
+    """Text in any usual encoding."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
     elif b"\x00" in content[:200]:
@@ -84,7 +140,7 @@ def _decode(content: bytes, path: Path) -> str:
             continue
         if "\x00" not in text:
             return text.rstrip("\x1a")
-    raise InputError(f"{path}: is neither text (UTF-8, UTF-16 or Windows-1252) nor an xlsx workbook.")
+    raise InputError(f"{path}: is neither text (UTF-8, UTF-16 or Windows-1252) nor xlsx nor Parquet.")
 
 
 def _sheets(content: bytes, path: Path) -> list[Grid]:
@@ -107,4 +163,4 @@ def _cell_text(cell: Any) -> str:
     """A cell that shows 5 % holds 0.05. Read what the user sees."""
     if isinstance(cell.value, int | float) and "%" in (cell.number_format or "").replace('"%"', "").replace("\\%", ""):
         return f"{100 * cell.value:.12g}%"
-    return "" if cell.value is None else str(cell.value).strip()
+    return value_text(cell.value)

@@ -12,11 +12,12 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from gridlib.errors import InputError, refuse
-from gridlib.files.arithmetic import evaluate
+from gridlib.files.arithmetic import evaluate, is_product
 from gridlib.files.cells import read_text
 
 COLUMNS = {
@@ -27,7 +28,8 @@ COLUMNS = {
 REFERENCE_BUS, ISOLATED_BUS = 3, 4
 _LEAST_COLUMNS = {"bus": 3, "branch": 11, "gen": 2}
 _FINITE = ("BUS_I", "BUS_TYPE", "PD", "F_BUS", "T_BUS", "BR_R", "BR_X", "BR_STATUS")
-_TEXT_OR_COMMENT = re.compile(r"""(?<![\w\])'])'[^']*'|"[^"]*"|[%#].*""")
+_TEXT_OR_COMMENT = re.compile(r"""(?<![\w\])'])'(?:[^']|'')*'|"[^"]*"|[%#].*""")
+_BY_CODE = "this line changes the case by code, which gridlib never runs. Save it with savecase first."
 _FIELD = r"(?:\w+\.)?"
 _MATRIX = re.compile(rf"{_FIELD}(bus|branch|gen)\s*=\s*\[")
 _CHANGE = re.compile(rf"{_FIELD}(bus|branch)\b[^=]*=(?!=)|mpc\s*=(?!\s*struct\b)")
@@ -35,7 +37,8 @@ _SCALAR = re.compile(rf"{_FIELD}(\w+)\s*=(.+)")
 _SCALING = re.compile(
     rf"{_FIELD}(bus|branch)\s*\(\s*:\s*,([^)]+)\)\s*=\s*{_FIELD}\1\s*\(\s*:\s*,([^)]+)\)\s*\.?([*/].+)"
 )
-_MARK = re.compile(r"([\[\]{};])")
+_BRACKET = re.compile(r"[\[\]{}]")
+_MARK = re.compile(r"([\[\]{}();,])")
 
 
 @dataclass
@@ -72,6 +75,7 @@ def read_case(path: Path) -> Case:
         try:
             if matrix := _MATRIX.match(text):
                 kind = matrix[1]
+                refuse(_BY_CODE if depth else f"{kind} is given twice." if kind in case.matrices else None)
                 case.matrices[kind] = _matrix(kind, pieces, names)
                 names[f"mpc.{kind}"] = names[kind] = _cell_reader(case, kind)
                 continue
@@ -98,9 +102,12 @@ def _statements(path: Path) -> Iterator[list[tuple[int, str]]]:
     for number, line in enumerate(re.split(r"\r\n?|\n", read_text(path)), start=1):
         comments = max(0, comments + (line.strip() == "%{") - (line.strip() == "%}"))
         code, goes_on, _ = _TEXT_OR_COMMENT.sub("", "" if comments else line).partition("...")
-        for piece in [*_MARK.split(code), " " if goes_on else ";"]:
-            brackets = max(0, brackets + (piece in ("[", "{")) - (piece in ("]", "}")))
-            if piece == ";" and not brackets:
+        for piece in [
+            *(_MARK.split(code) if not brackets or _BRACKET.search(code) else re.split("(;)", code)),
+            " " if goes_on else ";",
+        ]:
+            brackets = max(0, brackets + (piece in ("[", "{", "(")) - (piece in ("]", "}", ")")))
+            if piece in (";", ",") and not brackets:
                 yield from [pieces] if pieces else []
                 pieces = []
             elif pieces or piece.strip():
@@ -116,15 +123,11 @@ def _matrix(kind: str, pieces: list[tuple[int, str]], names: dict[str, Any]) -> 
         inside.pop()
     if inside.pop()[1] != "]":
         raise InputError(f"mpc.{kind} must be a plain matrix, with nothing after its bracket.")
-    rows: list[tuple[int, list[str]]] = []
-    is_new = True
-    for number, piece in inside:
-        if piece == ";":
-            is_new = True
-        elif cells := piece.replace(",", " ").split():
-            rows += [(number, [])] if is_new else []
-            rows[-1][1].extend(cells)
-            is_new = False
+    rows = []
+    for _, group in groupby(inside, key=lambda piece: piece[1] == ";"):
+        parts = [(number, piece) for number, piece in group if piece != ";"]
+        if cells := "".join(piece for _, piece in parts).replace(",", " ").split():
+            rows.append((next(number for number, piece in parts if piece.strip()), cells))
     width = max(_LEAST_COLUMNS[kind], *(size for size, _ in Counter(len(c) for _, c in rows).most_common(1)), 0)
     records, faults = [], []
     for number, cells in rows:
@@ -154,7 +157,7 @@ def _assign(case: Case, text: str, names: dict[str, Any], *, is_conditional: boo
     if (scaling := _SCALING.fullmatch(text)) and not is_conditional:
         kind, factor = scaling[1], evaluate("1" + scaling[4], names)
         targets, sources = ([evaluate(c, names) for c in re.findall(r"\w+", scaling[n])] for n in (2, 3))
-        is_plain = not re.search(r"[+-]", re.sub(r"\(.*\)|[eE^][+-]", "", scaling[4])) and ":" not in scaling[2]
+        is_plain = is_product("1" + scaling[4]) and ":" not in scaling[2]
         in_range = all(1 <= n <= len(COLUMNS[kind]) for n in targets + sources)
         if is_plain and in_range and len(targets) == len(sources) and kind in case.matrices:
             for record in case.matrices[kind]:
@@ -162,7 +165,9 @@ def _assign(case: Case, text: str, names: dict[str, Any], *, is_conditional: boo
                 record.values |= {COLUMNS[kind][int(n) - 1]: v for n, v in zip(targets, scaled, strict=True)}
             return
     if _CHANGE.match(text):
-        raise InputError("this line changes the case by code, which gridlib never runs. Save it with savecase first.")
+        raise InputError(_BY_CODE)
+    if indexed := re.match(r"(\w+)\s*\([^=]*=(?!=)", text):
+        names.pop(indexed[1], None)
     if scalar := _SCALAR.fullmatch(text):
         names.pop(scalar[1], None)
         if scalar[1] == "baseMVA":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -9,28 +10,35 @@ from typing import Any
 
 from gridlib.errors import InputError, refuse
 from gridlib.files.cases import locate
-from gridlib.files.output import write_csv
+from gridlib.files.importing import Assumptions
+from gridlib.files.matpower_nets import read_matpower
+from gridlib.files.output import make_folder, write_csv
+from gridlib.files.pandapower_nets import from_pandapower, read_pandapower
 from gridlib.files.tables import PathName, Row, Table, read_table
 from gridlib.network import Device, Line, Network, NetworkError, Node
 from gridlib.network.model import DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H
 
-__all__ = ["read_network", "write_network"]
+__all__ = ["Assumptions", "from_pandapower", "read_network", "write_network"]
 
 RELIABILITY = ("failure_rate", "repair_h", "switching_h")
 NODE_NUMBERS = ("customers", "load_kw", "generation_kw", "kv", "x", "y", *RELIABILITY)
 LINE_NUMBERS = ("capacity_kw", "length_km", "r_ohm", "x_ohm", *RELIABILITY)
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz", ".csv.xz", ".csv.bz2")
-_TRUTH = dict.fromkeys(("1", "1.0", "true", "yes", "y"), True) | dict.fromkeys(
-    ("0", "0.0", "false", "no", "n", ""), False
-)
+SUFFIXES = [
+    kind + packed
+    for kind in (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+    for packed in ("", ".gz", ".xz", ".bz2", ".zip")
+]
 
 
 def network_files(source: PathName) -> dict[str, Path]:
     """The file that holds each table. A folder need not have a table of devices."""
     path = locate(source, "networks")
     if not path.is_dir():
-        if path.suffix.lower() not in (".xlsx", ".xlsm"):
-            raise InputError(f"{path}: a network is a folder with nodes.csv, lines.csv and devices.csv, or a workbook.")
+        if not (foreign_form(path) or {".xlsx", ".xlsm"} & set(map(str.lower, path.suffixes))):
+            raise InputError(
+                f"{path}: a network is a folder with nodes.csv, lines.csv and devices.csv, a workbook, "
+                "pandapower's .json or MATPOWER's .m."
+            )
         return dict.fromkeys(("nodes", "lines", "devices"), path)
     found: dict[str, Path] = {}
     for table in ("nodes", "lines", "devices"):
@@ -43,9 +51,31 @@ def network_files(source: PathName) -> dict[str, Path]:
     return found
 
 
-def read_network(source: PathName, warn: Callable[[str], None] = lambda _: None) -> Network:
-    """Read a network, or a shipped one by name. `warn` hears of each time or table that had to be assumed."""
+def foreign_form(path: Path) -> str | None:
+    """ ".json" for pandapower's files and ".m" for MATPOWER's, compressed or not."""
+    name = re.sub(r"\.(gz|xz|bz2|zip)$", "", path.name.lower())
+    return next((form for form in (".json", ".m") if name.endswith(form)), None)
+
+
+def read_network(
+    source: PathName, warn: Callable[[str], None] = lambda _: None, assumptions: Assumptions | None = None
+) -> Network:
+    """Read a network in any form, or a shipped one by name. `warn` hears of all that had to be assumed.
+
+    `assumptions` supplies what a file of pandapower or MATPOWER lacks.
+    """
     files = network_files(source)
+    if form := foreign_form(files["nodes"]):
+        read = read_pandapower if form == ".json" else read_matpower
+        return read(files["nodes"], assumptions or Assumptions(), lambda message: warn(f"{source}: {message}"))
+    if assumptions is not None:
+        raise InputError(
+            f"{source}: has tables of its own, so put the figures there. Assumptions are for .json and .m."
+        )
+    return _read_tables(source, files, warn)
+
+
+def _read_tables(source: PathName, files: dict[str, Path], warn: Callable[[str], None]) -> Network:
     readers: dict[str, tuple[Sequence[str], Sequence[str], Sequence[str], Callable[[Row], Any]]] = {
         "nodes": (("node", "source", "customers", "load_kw"), ("switchgear", *NODE_NUMBERS[2:]), ("node",), _node),
         "lines": (("line", "from", "to"), LINE_NUMBERS, ("line", "from", "to"), _line),
@@ -75,6 +105,9 @@ def read_network(source: PathName, warn: Callable[[str], None] = lambda _: None)
             )
         ) from None
     can_switch = network.sites("switch") or network.sites("open") or any(n.switchgear != "none" for n in network.nodes)
+    blank = sum(not row.text("failure_rate") for row in tables["lines"].rows)
+    if 0 < blank < len(tables["lines"].rows):
+        warn(f"{files['lines']}: {blank} lines have no failure_rate, so they never fail.")
     for name in ("nodes", "lines"):
         failing = [row for row, record in zip(tables[name].rows, records[name], strict=True) if record.failure_rate]
         for column, hours in (("repair_h", DEFAULT_REPAIR_H), ("switching_h", DEFAULT_SWITCHING_H))[
@@ -96,9 +129,7 @@ def _keyword(row: Row, column: str) -> str:
 
 
 def _node(row: Row) -> Node:
-    source = _TRUTH.get(_keyword(row, "source"))
-    if source is None:
-        raise InputError(f'source is "{row.text("source")}", but must be 1 or 0, yes or no, or true or false.')
+    source = row.truth("source")
     return Node(row.text("node"), source, switchgear=_keyword(row, "switchgear") or "none", **_given(row, NODE_NUMBERS))
 
 
@@ -112,7 +143,7 @@ def _device(row: Row) -> Device:
 
 def write_network(folder: PathName, network: Network) -> None:
     """Write the three tables into a folder, leaving out the optional columns that nothing uses."""
-    Path(folder).mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     always = {"source", "customers", "load_kw"}
     for table, kind in (("nodes", Node), ("lines", Line), ("devices", Device)):
         records = getattr(network, table)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gridlib.errors import InputError
-from gridlib.files.tables import PathName
+from gridlib.files.tables import FORMULA_STARTS, PathName
 
 
 def check_destinations(outputs: Iterable[PathName | None], inputs: Iterable[PathName | None]) -> None:
@@ -24,6 +24,14 @@ def check_destinations(outputs: Iterable[PathName | None], inputs: Iterable[Path
             if path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):
                 raise InputError(f"{path}: this command already uses that file. Choose another name for the output.")
         in_use.append(path)
+
+
+def make_folder(folder: PathName) -> None:
+    """Make a folder, and any above it, unless it is there."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}.") from error
 
 
 @contextmanager
@@ -53,4 +61,4 @@ def write_csv(path: PathName, rows: Sequence[Mapping[str, object]], columns: Seq
 
 
 def _inert(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return f"'{value}" if isinstance(value, str) and value.lstrip("'").startswith(FORMULA_STARTS) else value

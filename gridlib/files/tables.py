@@ -18,9 +18,11 @@ from gridlib.files.cells import Grid, readings
 PathName: TypeAlias = str | PathLike[str]
 Item = TypeVar("Item")
 
-ROWS_ABOVE_HEADER = 50
+ROWS_ABOVE_HEADER, MOST_ROWS = 50, 500_000
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
+_YES, _NO = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}, {"0", "0.0", "0,0", "false", "f", "no", "n", ""}
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2009\u2019](?=\d{3}(\D|$))")
 
@@ -34,6 +36,7 @@ class Table:
     decimal_mark: str | None
     rows: list[Row] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    first_rows: dict[tuple[str, str], int] = field(default_factory=dict, repr=False)
 
     def convert(self, make: Callable[[Row], Item]) -> list[Item]:
         """Make something of each row, and raise one `InputError` for all the rows that are wrong."""
@@ -67,7 +70,21 @@ class Row:
 
     def text(self, column: str) -> str:
         """A cell as it was typed, or "" if the column is absent."""
-        return self.cells.get(column, "")
+        return unguarded(self.cells.get(column, ""))
+
+    def key(self, column: str) -> str:
+        """A name that no earlier row may have."""
+        name = self.text(column)
+        if name and (first := self.table.first_rows.setdefault((column, name), self.number)) != self.number:
+            raise InputError(f'{column} "{name}" is already in row {first}.')
+        return name
+
+    def truth(self, column: str) -> bool:
+        """A cell that says yes or no. An empty one says no."""
+        word = self.text(column).lower()
+        if word not in _YES | _NO:
+            raise InputError(f'{column} is "{self.text(column)}", but must be 1 or 0, yes or no, or true or false.')
+        return word in _YES
 
     def numbers(self, *columns: str) -> list[float]:
         """Cells that must each hold a number."""
@@ -75,7 +92,7 @@ class Row:
         faults: list[str] = []
         for column in columns:
             try:
-                values.append(_parse_number(self.text(column), column, self.table.decimal_mark))
+                values.append(parse_number(self.text(column), column, self.table.decimal_mark))
             except InputError as error:
                 faults += error.faults
         refuse(*faults)
@@ -94,13 +111,14 @@ def read_table(
     *,
     may_be_empty: bool = False,
 ) -> Table:
-    """Read CSV, TSV or xlsx, compressed or not. `text` names the columns that never hold numbers.
+    """Read CSV, TSV, xlsx or Parquet, compressed or not. `text` names the columns that never hold numbers.
 
     Headers may be in any case, and rows above the header, blank rows and other columns are passed over.
     """
     path, wanted = Path(path), [*required, *optional]
     delimiter, grid, start = _find_header(path, required)
-    header_number, header = grid[start][0], [_column_name(cell) for cell in grid[start][1]]
+    refuse(f"{path}: has more than the limit of {MOST_ROWS:,} rows." if len(grid) > MOST_ROWS else None)
+    header_number, header = grid[start][0], [column_name(cell) for cell in grid[start][1]]
     place = f"{path}, row {header_number}"
     unknown = [name for name in header if name and name not in wanted]
     absent = [name for name in optional if name not in header]
@@ -122,7 +140,7 @@ def read_table(
     for number, cells in grid[start + 1 :]:
         filled = [cell for cell in cells if cell]
         is_comment = len(filled) == 1 and filled[0].startswith("#")
-        if not filled or is_comment or [_column_name(cell) for cell in cells] == header:
+        if not filled or is_comment or [column_name(cell) for cell in cells] == header:
             continue
         if delimiter and any(cells[len(header) :]):
             table.faults.append(
@@ -138,7 +156,7 @@ def read_table(
     if not (table.rows or table.faults or may_be_empty):
         raise InputError(f"{place}: there are no rows below the header.")
     numerals = [cell for row in table.rows for name, cell in row.cells.items() if name not in text]
-    table.decimal_mark = _decimal_mark(numerals, delimiter)
+    table.decimal_mark = find_decimal_mark(numerals, delimiter)
     return table
 
 
@@ -147,7 +165,7 @@ def _find_header(path: Path, required: Sequence[str]) -> tuple[str, Grid, int]:
     best: tuple[int, str, Grid, int] = (0, "", [], 0)
     for delimiter, grid in readings(path):
         for index, (_, cells) in enumerate(grid[:ROWS_ABOVE_HEADER]):
-            found = len(set(required) & {_column_name(cell) for cell in cells})
+            found = len(set(required) & {column_name(cell) for cell in cells})
             if found == len(required):
                 return delimiter, grid, index
             if found > best[0]:
@@ -159,13 +177,18 @@ def _find_header(path: Path, required: Sequence[str]) -> tuple[str, Grid, int]:
     return best[1:]
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
     """ "Output (MW)" is output_mw, and "Droop %" is droop_pct."""
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", cell.replace("%", " pct ").replace("/", " per "))
     return re.sub(r"[\W_]+", "_", words.lower()).strip("_")
 
 
-def _decimal_mark(numerals: Sequence[str], delimiter: str) -> str | None:
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
+
+
+def find_decimal_mark(numerals: Sequence[str], delimiter: str) -> str | None:
     """The mark that the file shows itself to use. "1,250" shows nothing; "2,5" does."""
     shown = set()
     for numeral in numerals:
@@ -182,7 +205,8 @@ def _decimal_mark(numerals: Sequence[str], delimiter: str) -> str | None:
     return "." if delimiter == "" else None
 
 
-def _parse_number(cell: str, column: str, decimal_mark: str | None) -> float:
+def parse_number(cell: str, column: str, decimal_mark: str | None) -> float:
+    """A number, with or without separators of thousands. With no known mark, it must have only one reading."""
     if not cell:
         raise InputError(f"{column} is empty, but needs a number.")
     numeral = _SPACED_THOUSANDS.sub("", cell.replace("\u2212", "-"))

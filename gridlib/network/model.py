@@ -18,6 +18,7 @@ __all__ = ["Device", "Line", "Network", "NetworkError", "Node", "Site"]
 DEVICE_KINDS = ("breaker", "recloser", "fuse", "switch", "open", "fault_indicator", "cable_guard")
 SWITCHGEAR = ("none", "manual", "remote")
 DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H = 4.0, 1.0
+MOST_NODES = 200_000
 
 
 class Site(NamedTuple):
@@ -121,6 +122,8 @@ class Network:
     def __post_init__(self) -> None:
         for table in ("nodes", "lines", "devices"):
             object.__setattr__(self, table, tuple(getattr(self, table)))
+        if len(self.nodes) > MOST_NODES:
+            raise NetworkError([Fault("nodes", None, f"there are more than the limit of {MOST_NODES:,} nodes.")])
         if faults := _reference_faults(self):
             raise NetworkError(faults)
         object.__setattr__(self, "tree", grow_tree(self))

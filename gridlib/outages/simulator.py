@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
+from gridlib import sweeps
 from gridlib.errors import InputError, did_you_mean
 from gridlib.network import Network
 from gridlib.outages.board import Board
@@ -14,7 +16,9 @@ from gridlib.outages.inputs import Outage, Procedure
 from gridlib.outages.lookahead import Lookahead
 from gridlib.outages.planners import SwitchPlanner
 from gridlib.outages.problem import VARIANTS
+from gridlib.sweeps import Workers
 
+TASKS = 64
 PLANNERS = (*VARIANTS, "cml")
 
 
@@ -47,6 +51,7 @@ def rate(
     *,
     skip_sound_lines: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    workers: Workers = Workers(),
 ) -> Rating:
     """Simulate a fault on every line, or with `skip_sound_lines` on every line that has a failure rate."""
     board = Board(network)
@@ -55,11 +60,22 @@ def rate(
     for line in lines:
         cells.setdefault(int(board.cell[line]), []).append(line)
     outages: dict[int, Outage] = {}
-    for faults in cells.values():
-        outages |= _look_alikes(board, faults, planner, procedure)
+    groups, size = list(cells.values()), 1 if workers == Workers() else 1 + len(cells) // TASKS
+    batches = [groups[first : first + size] for first in range(0, len(groups), size)]
+
+    def report(done: int) -> None:
         if progress:
-            progress(len(outages), len(lines))
+            progress(sum(map(len, groups[: done * size])), len(lines))
+
+    for found in sweeps.sweep(
+        partial(_batch, board=board, planner=planner, procedure=procedure), batches, workers, report
+    ):
+        outages |= found
     return Rating(tuple(outages[line] for line in lines), tuple(board.weight[line] for line in lines))
+
+
+def _batch(groups: list[list[int]], board: Board, planner: str | Planner, procedure: Procedure) -> dict[int, Outage]:
+    return {n: found for faults in groups for n, found in _look_alikes(board, faults, planner, procedure).items()}
 
 
 def _look_alikes(board: Board, faults: Sequence[int], chosen: str | Planner, procedure: Procedure) -> dict[int, Outage]:
@@ -95,19 +111,11 @@ def sweep(
     networks: Iterable[Network],
     planners: Sequence[str],
     procedure: Procedure = Procedure(),
-    jobs: int = 1,
+    workers: Workers = Workers(),
     progress: Callable[[int], None] | None = None,
 ) -> list[dict[str, float]]:
-    """Each network's ECML under each planner, on `jobs` cores (-1 for all). `progress` hears how many are done."""
-    from joblib import Parallel, delayed
-
-    tasks = (delayed(_rate_with_each)(network, planners, procedure) for network in networks)
-    results = []
-    for ecml in Parallel(jobs, return_as="generator")(tasks):
-        results.append(ecml)
-        if progress:
-            progress(len(results))
-    return results
+    """Each network's ECML under each planner. `progress` hears how many are done."""
+    return sweeps.sweep(partial(_rate_with_each, planners=planners, procedure=procedure), networks, workers, progress)
 
 
 def _rate_with_each(network: Network, planners: Sequence[str], procedure: Procedure) -> dict[str, float]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from gridlib.relays.inputs import (
     steps_within,
 )
 from gridlib.relays.outages import likeness, nominal_hz_of, shares
+from gridlib.sweeps import Workers, sweep
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +36,7 @@ RUNAWAY_PU = 1e6
 
 GAIN, HEADROOM = range(2)
 STAGE, SETPOINT, ROCOF, DELAY = range(4)
+OUTAGES_A_TASK = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,16 +232,26 @@ class Report:
 
 
 def check(
-    outages: Sequence[Outage], settings: Settings, criteria: Criteria = Criteria(), *, step_s: float | None = None
+    outages: Sequence[Outage],
+    settings: Settings,
+    criteria: Criteria = Criteria(),
+    *,
+    step_s: float | None = None,
+    workers: Workers = Workers(),
 ) -> Report:
     """Simulate and judge every outage under the given settings, by default at the step for reports."""
     step_s = criteria.step_s if step_s is None else step_s
     nominal_hz = nominal_hz_of(outages)
     refuse(*(not_below_nominal("a setpoint", t.setpoint_hz, nominal_hz) for stage in settings for t in stage.triggers))
-    known: dict[tuple[float, ...], Verdict] = {}
-    verdicts = []
-    for outage in outages:
-        if (key := likeness(outage)) not in known:
-            known[key] = judge(simulate(outage, settings, step_s=step_s, horizon_s=criteria.horizon_s), criteria)
-        verdicts.append(replace(known[key], outage=outage))
+    keys = [likeness(outage) for outage in outages]
+    unlike = dict(zip(reversed(keys), reversed(outages), strict=True))
+    cases = list(unlike.values())
+    batches = [cases[first : first + OUTAGES_A_TASK] for first in range(0, len(cases), OUTAGES_A_TASK)]
+    judged = sweep(partial(_judge_each, settings=settings, criteria=criteria, step_s=step_s), batches, workers)
+    known = dict(zip(unlike, (verdict for batch in judged for verdict in batch), strict=True))
+    verdicts = (replace(known[key], outage=outage) for key, outage in zip(keys, outages, strict=True))
     return Report(settings, criteria, step_s, tuple(verdicts))
+
+
+def _judge_each(outages: Sequence[Outage], settings: Settings, criteria: Criteria, step_s: float) -> list[Verdict]:
+    return [judge(simulate(o, settings, step_s=step_s, horizon_s=criteria.horizon_s), criteria) for o in outages]

@@ -102,3 +102,16 @@ def test_a_further_unit_is_worth_most_behind_the_bottleneck():
     problem = blackstart.Problem(blackstart.Grid({"1": 0, "2": 20, "3": 50}, lines), [blackstart.Unit("G", "1", 0, 99)])
     sites = blackstart.try_sites(problem, blackstart.Unit("new", "", 0, 45), ["2", "3"])
     assert [(bus, goals.shed_mwh) for bus, goals in sites.items()] == [("3", 5), ("2", 40)]
+
+
+def test_a_section_whose_reactances_cancel_is_left_to_the_simulator():
+    lines = [blackstart.Line("1", "2", 0.1), blackstart.Line("1", "2", -0.1), blackstart.Line("2", "3", 0.1)]
+    units = [blackstart.Unit("G1", "1", 0, 200), blackstart.Unit("G3", "3", 0, 60)]
+    plan = blackstart.split(blackstart.Problem(blackstart.Grid({"1": 0, "2": 100, "3": 0}, lines), units))
+    assert plan.goals.shed_mwh == pytest.approx(40)
+
+
+def test_the_bound_holds_for_splits_that_neglect_the_critical_load():
+    problem = paper.six_bus()
+    least_mwh = blackstart.split(replace(problem, critical=())).goals.shed_mwh
+    assert blackstart.split(problem).bound_mwh <= least_mwh + 1e-6

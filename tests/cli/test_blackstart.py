@@ -21,7 +21,7 @@ mpc.branch = [
   30 41 0 0.2 0 10 0 0 0 0 1;
   41 77 0 0.2 0 10 0 0 0 0 0;
 ];
-mpc.bus_name = { 'a;]%'; 'b' };
+mpc.bus_name = { 'a;]%'; 'it''s [b' };
 """
 HEADER = "unit,bus,min_mw,max_mw,ramp_mw_per_h,cost_per_mwh\n"
 
@@ -55,6 +55,17 @@ def test_a_failed_pair_of_buses_loses_every_circuit(gridlib, failed, shed_mwh):
         ({"case": CASE.replace("4e1", "4o")}, 'line 8: "4o" is not a number'),
         ({"case": CASE[:250]}, "line 13: the bracket opened here is never closed"),
         ({"case": CASE + "mpc.bus(2, 3) = 7;"}, "line 21: this line changes the case by code"),
+        *(
+            ({"case": CASE + code}, "line 21: ")
+            for code in (
+                "for i=1:2, mpc.bus(i,3)=50; end",
+                "k=2, mpc.bus(2,3)=50;",
+                "mpc.bus(:,3)=mpc.bus(:,3)*(2)+(3);",
+                "old.bus = [1 1 77];",
+                "k=2; k(1)=3; mpc.bus(:,3)=mpc.bus(:,3)*k;",
+                "mpc.bus(:,3)=mpc.bus(:,3)*__import__('os').getpid();",
+            )
+        ),
         ({"case": "hello"}, "no MATPOWER case"),
     ],
 )
@@ -67,7 +78,7 @@ def test_bad_input_gets_status_2_and_the_place(gridlib, change, message):
 def test_a_minimum_that_no_split_can_meet_gets_status_1(gridlib):
     done = run(gridlib, units="A,10,95,500,,20")
     assert done.status == 1
-    assert 'unit "A" (95 MW)' in done.err
+    assert 'unit "A" (at least 95 MW)' in done.err
 
 
 def test_a_missing_hour_is_refused(gridlib):

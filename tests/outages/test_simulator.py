@@ -6,6 +6,7 @@ from switching import replay, switched_network
 from gridlib import outages
 from gridlib.errors import SolverError
 from gridlib.outages import PLANNERS, Procedure, examples, simulate
+from gridlib.sweeps import Workers
 
 
 def restored_by_switching(outage):
@@ -109,4 +110,4 @@ def test_a_planner_of_ones_own_cannot_do_harm(site, harm):
 
 def test_a_sweep_on_two_cores_equals_one_on_one():
     routes = [outages.route(seed, 8) for seed in range(4)]
-    assert outages.sweep(routes, ["area"], jobs=2) == outages.sweep(routes, ["area"])
+    assert outages.sweep(routes, ["area"], workers=Workers(2)) == outages.sweep(routes, ["area"])

@@ -1,0 +1,90 @@
+"""The judge of any selection: it adds up each block's demand at every time, and counts what is out of its band."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlib.arrays import Floats, Records
+from gridlib.blocks.inputs import Problem, Selection
+from gridlib.errors import did_you_mean, refuse
+
+ROUNDING_PCT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A selection through the demand. Each array has a row for each time, and a column for each block.
+
+    Where regions have a target for their total, `violated` has a further column for each region.
+    """
+
+    problem: Problem
+    cost: float
+    share_pct: Floats
+    flexible_pct: Floats
+    violated: Records
+
+    @property
+    def violations(self) -> int:
+        """How many block-periods are out of band."""
+        return int(self.violated.sum())
+
+    @property
+    def violations_pct(self) -> float:
+        """The same, in per cent of all block-periods."""
+        return float(100 * self.violated.mean())
+
+
+def simulate(problem: Problem, selection: Selection) -> Replay:
+    """Replay a selection. Raises `InputError` if it has a feeder, a block or a kind of relay that the problem lacks."""
+    refuse(*selection_faults(problem, selection))
+    scheme, feeders = problem.scheme, problem.feeders
+    targets = np.array(scheme.targets_pct)
+    in_block, is_flexible, costs = np.zeros((len(feeders), len(targets))), np.zeros((len(feeders), 1)), []
+    for j, feeder in enumerate(feeders):
+        if feeder.name in selection:
+            block, flexible = selection[feeder.name]
+            in_block[j, block - 1], is_flexible[j] = 1, flexible
+            costs.append(feeder.cost_flexible or 0.0 if flexible else feeder.cost)
+
+    def share_pct(counted: Floats, region: str = "") -> Floats:
+        return (
+            100 * (problem.demand.mw @ (counted * problem.members(region)[:, None])) / problem.total_mw[region][:, None]
+        )
+
+    def strays(shares: Floats, target: Floats | float, tolerance: float = scheme.tolerance_pct) -> Records:
+        return np.abs(shares - target) > tolerance + ROUNDING_PCT
+
+    whole, flexible_part = share_pct(in_block), share_pct(in_block * is_flexible)
+    violated = strays(whole, targets)
+    if scheme.flexible_targets_pct:
+        parts = np.array(scheme.flexible_targets_pct)
+        violated = strays(flexible_part, parts) | strays(whole - flexible_part, targets - parts)
+    for region in problem.regions:
+        local, leeway = share_pct(in_block, region), scheme.leeway_in_regions_pct
+        if scheme.regional == "blocks":
+            violated |= strays(local, targets, leeway)
+        else:
+            violated = np.column_stack([violated, strays(local.sum(axis=1), targets.sum(), leeway)])
+    return Replay(problem, math.fsum(costs), whole, flexible_part, violated)
+
+
+def selection_faults(problem: Problem, selection: Selection) -> list[str]:
+    """Why a selection cannot be replayed on this problem."""
+    feeders, blocks, faults = {f.name: f for f in problem.feeders}, len(problem.scheme.targets_pct), []
+    for name, (block, flexible) in selection.items():
+        if name not in feeders:
+            faults.append(f'there is no feeder "{name}".{did_you_mean(name, feeders) if len(faults) < 20 else ""}')
+        elif block not in range(1, blocks + 1):
+            faults.append(f'feeder "{name}" is in block {block}, but the blocks are 1 to {blocks}.')
+        elif flexible and feeders[name].cost_flexible is None:
+            faults.append(f'feeder "{name}" has a flexible relay, but no cost_flexible.')
+    return faults
+
+
+def broken_promises(problem: Problem, selection: Selection) -> list[str]:
+    """The preselected feeders that a selection lacks, and the excluded ones that it has."""
+    return [f.name for f in problem.feeders if (f.excluded if f.name in selection else f.preselected)]

@@ -1,0 +1,77 @@
+"""`gridlib inspect` and `gridlib example`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from gridlib.cli import console
+from gridlib.cli.console import OK, Commands
+from gridlib.errors import refuse, some
+
+NEXT_COMMANDS = {
+    "units.csv": "relays design {0}units.csv --max-lost 2",
+    "settings.csv": "relays check thesis {0}settings.csv",
+    "demand.csv": "blocks {0}demand.csv {0}feeders.csv",
+    "nodes.csv": "reliability {0}.",
+    "case.m": "blackstart {0}case.m {0}starters.csv --profile {0}profile.csv",
+}
+
+
+def register(commands: Commands) -> None:
+    """Add the two commands."""
+    parser = console.add_command(commands, "inspect", inspect, "inspect sweden")
+    parser.add_argument(
+        "paths", nargs="+", metavar="PATH", help="any input, a shipped case, or several files of demand"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON document in place of the table")
+    parser.add_argument("--tables", metavar="DIR", help="write a network into a new folder, as three tables to edit")
+    console.add_demand_options(parser, gaps=False)
+    console.add_network_options(parser)
+
+    parser = console.add_command(commands, "example", example, "example textbook my-network")
+    parser.add_argument("name", metavar="NAME", help="such as thesis, stand-in-small, textbook, route or six-bus")
+    parser.add_argument("folder", metavar="DIR", help="where to write its files")
+
+
+def inspect(options: argparse.Namespace) -> int:
+    """Show what gridlib understands of a file."""
+    from gridlib.files.inspection import describe
+    from gridlib.files.networks import read_network, write_network
+
+    assumptions = console.assumptions_from(options)
+    summary = describe(options.paths, console.conventions_from(options), assumptions, console.warn)
+    if options.tables:
+        folder = Path(options.tables)
+        is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+        refuse(
+            None if summary["kind"] == "network" else f"--tables needs a network, but this is {summary['kind']}.",
+            None if is_free else f"{folder}: is already there. Choose a new folder.",
+        )
+        write_network(folder, read_network(options.paths[0], assumptions=assumptions))
+    if options.json:
+        console.print_json(summary)
+    else:
+        for key, value in summary.items():
+            print(f"{key:<{max(map(len, summary))}}  {_text(value)}")
+    return OK
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {count}" for name, count in value.items()) or "none"
+    if isinstance(value, list):
+        return some(value, 6) or "none"
+    return value if isinstance(value, str) else f"{round(value, 3):,.12g}"
+
+
+def example(options: argparse.Namespace) -> int:
+    """Write a shipped case out, as a template to edit."""
+    from gridlib.files.examples import write_example
+
+    files = write_example(options.name, options.folder)
+    print("Wrote " + ", ".join(map(str, files)))
+    for command in (NEXT_COMMANDS[file.name] for file in files if file.name in NEXT_COMMANDS):
+        print("Try: gridlib " + command.format(f"{Path(options.folder).as_posix()}/").removesuffix("/."))
+    return OK

@@ -1,0 +1,69 @@
+"""The files of the blocks study, other than the demand: feeders, and a selection."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gridlib.blocks.inputs import Demand, Feeder, Relay, Selection
+from gridlib.errors import InputError, refuse
+from gridlib.files.output import write_csv
+from gridlib.files.tables import PathName, Row, read_table
+
+__all__ = ["read_feeders", "read_selection", "write_feeders", "write_selection"]
+
+OPTIONAL = ("region", "voll", "cost_flexible", "preselected", "excluded")
+
+
+def read_feeders(path: PathName) -> list[Feeder]:
+    """Read each feeder's cost, and whatever else is given of it."""
+    table = read_table(path, ("feeder", "cost"), OPTIONAL, text=("feeder", "region", "preselected", "excluded"))
+
+    def feeder(row: Row) -> Feeder:
+        name, (cost,) = row.key("feeder"), row.numbers("cost")
+        voll, cost_flexible = row.optional_number("voll"), row.optional_number("cost_flexible")
+        return Feeder(
+            name, cost, row.text("region"), voll, cost_flexible, row.truth("preselected"), row.truth("excluded")
+        )
+
+    return table.convert(feeder)
+
+
+def write_feeders(path: PathName, feeders: Sequence[Feeder]) -> None:
+    """Write a file that `read_feeders` reads back."""
+    write_csv(
+        path, [{"feeder": f.name, "cost": f.cost} | {name: getattr(f, name) for name in OPTIONAL} for f in feeders]
+    )
+
+
+def with_listed_names(demand: Demand, feeders: Sequence[Feeder]) -> Demand:
+    """Let a header in capitals find its feeder, where only one can be meant."""
+    listed = {feeder.name for feeder in feeders}
+    spelling = {name.casefold(): name for name in listed}
+    names = tuple(name if name in listed else spelling.get(name.casefold(), name) for name in demand.feeders)
+    is_clear = len(spelling) == len(listed) and len(set(names)) == len(names)
+    return replace(demand, feeders=names) if is_clear and names != demand.feeders else demand
+
+
+def read_selection(path: PathName) -> dict[str, Relay]:
+    """Read `feeder, block`, and `flexible` if it is there. A block that is empty or 0 means no relay."""
+    table = read_table(path, ("feeder", "block"), ("flexible",), text=("feeder", "flexible"), may_be_empty=True)
+
+    def relay(row: Row) -> tuple[str, Relay]:
+        name, block = row.key("feeder"), float(row.optional_number("block") or 0)
+        refuse(None if name else "feeder is empty.")
+        if block < 0 or not block.is_integer():
+            raise InputError(f"block is {block:g}, but must be a whole number from 1.")
+        return name, Relay(int(block), row.truth("flexible"))
+
+    return {name: found for name, found in table.convert(relay) if found.block}
+
+
+def selection_rows(selection: Selection) -> list[dict[str, object]]:
+    """A selection in the columns of its file."""
+    return [{"feeder": name, **relay._asdict()} for name, relay in sorted(selection.items())]
+
+
+def write_selection(path: PathName, selection: Selection) -> None:
+    """Write a file that `read_selection` reads back."""
+    write_csv(path, selection_rows(selection), ("feeder", "block", "flexible"))

@@ -1,0 +1,110 @@
+"""Time stamps as people spell them."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from typing import Any, Literal, TypeAlias
+
+import pandas as pd
+
+from gridlib.errors import InputError
+
+DateOrder: TypeAlias = Literal["day-first", "month-first"]
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DATES = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    rf"(?P<one>\d\d?)[-/.](?P<other>\d\d?)[-/.]{_YEAR}",
+    rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*{_YEAR}",
+    rf"{_MONTH} (?P<day>\d\d?)(?:st|nd|rd|th)?,? {_YEAR}",
+)
+_CLOCK = (
+    r"(?:[t_, ]*(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]\d+)?)?)?"
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?))? ?(?P<zone>z|utc|gmt|nz[sd]t|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
+)
+_STAMPS = [re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}{_CLOCK}", re.ASCII) for date in _DATES]
+_NUMBER = re.compile(r"\d{1,7}([.,]\d+)?", re.ASCII)
+_EXCEL_DAYS, _EXCEL_START = (20_000, 80_000), pd.Timestamp("1899-12-30")
+
+
+class TimeError(InputError):
+    """A stamp that cannot be read. `stamps` has the position of each fault's stamp."""
+
+    stamps: tuple[int, ...] = ()
+
+
+def parse_times(stamps: list[str], order: DateOrder | None = None) -> pd.Index[Any]:
+    """Dates and times, in UTC if they have offsets; or whole numbers, if the periods are only counted.
+
+    Whether "03/04/2025" has the day or the month first is taken from the other stamps, or else from `order`.
+    """
+    if all(_NUMBER.fullmatch(stamp) for stamp in stamps):
+        numbers = pd.Index([float(stamp.replace(",", ".")) for stamp in stamps])
+        if (numbers != numbers.round()).any() and _EXCEL_DAYS[0] < numbers.min() <= numbers.max() < _EXCEL_DAYS[1]:
+            return (_EXCEL_START + pd.to_timedelta(numbers, "D")).round("s")
+        return numbers if (numbers != numbers.round()).any() else numbers.astype(int)
+    fields = [_fields(stamp) for stamp in stamps]
+    _refuse({n: f'"{stamps[n][:40]}" is not a date and time.' for n, found in enumerate(fields) if not found})
+    order = order or _order(stamps, fields)
+    has_zone = bool(fields[0]["zone"])
+    mixed = {
+        n: f'"{stamps[n]}" and "{stamps[0]}" must both have a UTC offset, or neither.'
+        for n, f in enumerate(fields)
+        if bool(f["zone"]) != has_zone
+    }
+    _refuse(mixed)
+    parts = pd.DataFrame([_numbers(found, order) for found in fields], columns=["year", "month", "day", "seconds"])
+    with warnings.catch_warnings(action="ignore"):
+        days = pd.to_datetime(parts[["year", "month", "day"]].where(parts.year.between(1700, 2200)), errors="coerce")
+    times = pd.DatetimeIndex(days + pd.to_timedelta(parts.seconds, "s"))
+    _refuse({n: f'"{stamps[n]}" is no real date and time.' for n in times.isna().nonzero()[0].tolist()})
+    return times.tz_localize("UTC") if has_zone else times
+
+
+def _fields(stamp: str) -> dict[str, str]:
+    text = " ".join(stamp.lower().split())
+    return next((match.groupdict("") for pattern in _STAMPS if (match := pattern.fullmatch(text))), {})
+
+
+def _order(stamps: list[str], fields: list[dict[str, str]]) -> DateOrder:
+    pairs = {n: (int(found["one"]), int(found["other"])) for n, found in enumerate(fields) if "one" in found}
+    if any(one > 12 for one, _ in pairs.values()):
+        return "day-first"
+    if any(other > 12 for _, other in pairs.values()):
+        return "month-first"
+    if unsure := [n for n, (one, other) in pairs.items() if one != other]:
+        advice = "Say which with --dates day-first or --dates month-first."
+        _refuse({unsure[0]: f'"{stamps[unsure[0]]}" is ambiguous: it could have the day or the month first. {advice}'})
+    return "day-first"
+
+
+def _numbers(found: dict[str, str], order: DateOrder) -> tuple[int, int, int, float | None]:
+    if "one" in found:
+        day, month = (found["one"], found["other"])[:: 1 if order == "day-first" else -1]
+    else:
+        day, month = found["day"], found["month"]
+    hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
+    is_real = (hour, minute, second) <= ((12, 59, 59) if found["half"] else (24, 0, 0)) and max(minute, second) < 60
+    hour = hour % 12 + 12 * (found["half"] == "p") if found["half"] else hour
+    zone = (
+        {"nzst": "+12", "nzdt": "+13"}.get(found["zone"], found["zone"]).strip("zutcgm").replace(":", "").ljust(5, "0")
+    )
+    offset_s = (-1 if zone[0] == "-" else 1) * (3600 * int(zone[1:3]) + 60 * int(zone[3:]))
+    year = int(found["year"])
+    return (
+        year + (2000 if year < 70 else 1900) * (len(found["year"]) == 2),
+        int(month) if month.isdigit() else _MONTHS.index(month) + 1,
+        int(day),
+        3600 * hour + 60 * minute + second - offset_s if is_real else None,
+    )
+
+
+def _refuse(faults: dict[int, str]) -> None:
+    if faults:
+        error = TimeError(*faults.values())
+        error.stamps = tuple(faults)
+        raise error
