@@ -32,4 +32,5 @@ clean:
 	@for objective in saifi saidi; do $(BIN)/gridlib reclosers textbook --count 2 --objective $$objective > /dev/null; done
 	@$(BIN)/gridlib outage koppen > /dev/null
 	@for case in six-bus ieee30; do $(BIN)/gridlib blackstart $$case > /dev/null 2>&1; done
+	@$(BIN)/gridlib blocks stand-in-small --effort 0.01 > /dev/null 2>&1 || true
 	@touch $@

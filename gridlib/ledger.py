@@ -28,6 +28,7 @@ VERDICTS: tuple[Verdict, ...] = ("reproduced", "inferred", "differs", "stand-in"
 
 STUDIES = {
     "relays": "Qadri 2008",
+    "blocks": "Burdett, Edwards and Boland 2016",
     "reclosers": "Ferreira et al.",
     "outages": "Koppen 2020",
     "blackstart": "Abbasi, Barati and Lim",

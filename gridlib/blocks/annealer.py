@@ -19,7 +19,7 @@ from gridlib.chance import stream
 from gridlib.effort import Effort
 
 FULL_SIZE_MOVES, FULL_SIZE_FEEDERS = 3e8, 1194
-LAST_TRIES = 30
+LAST_TRIES, RELEASE, EX = 30, (0.0, 0.7), 0.5
 TIGHT_ROWS, STRETCH, MEETINGS, MOST_SHORTFALL = 128, 2_000_000, 20, 1 << 25
 HOT, COLD = 0.03, 0.004
 """The first and last temperatures, as shares of a feeder's cost."""
@@ -87,14 +87,14 @@ class Walk:
         kernel.follow(self.year.space, self.state.roles, roles, self.state.held)
         self.state.roles[:] = roles
 
-    def stretch(self, heat: Heat, moves: int, *, excusing: bool) -> None:
-        """Walk on. If `excusing`, the allowance is first spent on the worst block-periods, which then cannot bind."""
+    def stretch(self, heat: Heat, moves: int, excused: int = 0) -> None:
+        """Walk on. So many of the worst block-periods are `excused`, and cannot bind."""
         year, state = self.year, self.state
         slack = year.slack(state.held)
-        if excusing and year.allowance:
+        if excused:
             least = year.least_slack(state.held)
             counts = np.full(least.shape, -1)
-            counts.flat[_least(least.ravel(), min(year.allowance, least.size))] = 0
+            counts.flat[_least(least.ravel(), min(excused, least.size))] = 0
             state.counts[:] = counts[year.group]
             slack = np.where(np.tile(state.counts, 2), slack, FAR)
         tight = np.array([_least(row, min(TIGHT_ROWS, len(row))) for row in slack])
@@ -121,47 +121,52 @@ def _least(values: Records, count: int) -> Ints:
 
 @dataclass
 class Annealer:
-    """The coolings of one problem. `stopped` turns true if one was cut short."""
+    """The coolings of one search, each with a `share` of the effort. `stopped` turns true if one was cut short."""
 
-    year: Year
     effort: Effort
     must_stop: Callable[[], bool]
     stopped: bool = False
 
-    def cheapen(self, starts: Sequence[Ints], feeder_cost: float, whole_cost: float) -> Found:
+    def cheapen(
+        self, year: Year, starts: Sequence[Ints], feeder_cost: float, whole_cost: float, share: float = 1.0
+    ) -> Found:
         """Lower the cost within the allowance. Heat follows `feeder_cost`, and the penalty `whole_cost`."""
-        price = whole_cost / (self.year.need * self.year.whole)
+        periods = year.space.shares.shape[2]
+        # With an allowance, the edge of a band lies where the times are denser, so each needs less weight.
+        price = whole_cost / (year.need * year.whole) / (1 + year.allowance / 100) ** EX
 
         def step(walk: Walk, done: float, moves: int) -> None:
             if done > LATE:  # The penalty now rises until the walk is within the allowance about half the time.
                 walk.firmness = float(np.clip(walk.firmness * (0.85 if walk.is_within else 1.3), 1, 1e6))
             weight = price * SOFT * (FIRM / SOFT) ** done * walk.firmness
             heat = Heat(feeder_cost * HOT * (COLD / HOT) ** done, 1.0, weight, MOST_SHORTFALL, math.inf)
-            walk.stretch(heat, moves, excusing=True)
+            # The allowance is let out by degrees, so that it goes to the times that bind. Whole blocks go at once.
+            excused = year.allowance - int(year.allowance % periods * np.clip((RELEASE[1] - done) / (RELEASE[1] - RELEASE[0]), 0, 1))
+            walk.stretch(heat, moves, excused)
             for _ in range(LAST_TRIES * (done == 1)):
                 if not walk.is_within:
                     heat = heat._replace(weight=1.5 * heat.weight)
-                    walk.stretch(heat, moves // 2, excusing=True)
+                    walk.stretch(heat, moves // 2, excused)
 
-        return self._run(starts, step)
+        return self._run(year, starts, step, share)
 
-    def steady(self, starts: Sequence[Ints], budget: float = math.inf) -> Found:
+    def steady(self, year: Year, starts: Sequence[Ints], budget: float = math.inf, share: float = 1.0) -> Found:
         """Lower the number of violations within a budget. A shortfall's penalty levels off ever sooner, to a count."""
-        band = float((self.year.space.high - self.year.space.low).min())
+        band = float((year.space.high - year.space.low).min())
 
         def step(walk: Walk, done: float, moves: int) -> None:
             cap = int(np.clip(band * 0.02**done, 1, MOST_SHORTFALL))
-            temperature = (0.1 * (walk.best.excess + self.year.allowance) + 1) * 0.03**done
+            temperature = (0.1 * (walk.best.excess + year.allowance) + 1) * 0.03**done
             if walk.best.excess:
-                walk.stretch(Heat(temperature, 0.0, 1 / cap, cap, budget), moves, excusing=False)
+                walk.stretch(Heat(temperature, 0.0, 1 / cap, cap, budget), moves)
 
-        return self._run(starts, step)
+        return self._run(year, starts, step, share)
 
-    def _run(self, starts: Sequence[Ints], step: Callable[[Walk, float, int], None]) -> Found:
-        size = min(1.0, self.year.feeders / FULL_SIZE_FEEDERS) ** 1.3
-        moves = self.effort.scale * FULL_SIZE_MOVES * size
+    def _run(self, year: Year, starts: Sequence[Ints], step: Callable[[Walk, float, int], None], share: float) -> Found:
+        size = min(1.0, year.feeders / FULL_SIZE_FEEDERS) ** 1.15
+        moves = share * self.effort.scale * FULL_SIZE_MOVES * size
         stretches = max(5 * MEETINGS, round(moves / STRETCH))
-        walks = [Walk(self.year, start, stream(self.effort.seed, n)) for n, start in enumerate(starts)]
+        walks = [Walk(year, start, stream(self.effort.seed, n)) for n, start in enumerate(starts)]
 
         def advance(walk: Walk, part: Floats) -> None:
             for done in part:
@@ -179,7 +184,7 @@ class Annealer:
                 for walk in behind:
                     walk.go_to(ahead.state.roles)
                     walk.energy = ahead.energy
-                self.effort.report(
-                    f"annealing, {part[-1]:.0%} done" + ("" if best.excess else ", with a selection in hand")
-                )
+                if share > 0.1:
+                    in_hand = "" if best.excess else ", with a selection in hand"
+                    self.effort.report(f"annealing, {part[-1]:.0%} done{in_hand}")
         return best

@@ -85,32 +85,26 @@ def select(
         roles = to_roles(problem, plan.selection)
         bound = _bound(problem, _relaxation(problem, effort.start_clock()), roles)
         return _plan(problem, roles, bound, is_proved=False, stopped=plan.stopped, by_cost=previous is None)
-    must_stop, costs, allowed = effort.start_clock(), role_costs(problem), problem.scheme.max_violations
+    must_stop, costs = effort.start_clock(), role_costs(problem)
     effort.report("solving the linear relaxation")
     relaxation = _relaxation(problem, must_stop)
-    start = _round(problem, costs, relaxation)
-    typical = _total(costs, start) / max(1, np.sum(start < costs.shape[1] - 1)) or float(
-        np.mean([f.cost for f in problem.feeders])
-    )
-    scales, pool = (
-        (typical or 1.0, _total(costs, start) or typical or 1.0),
-        np.flatnonzero(np.isfinite(costs[:, :-1]).any(axis=1)),
-    )
-    starts = [start, _abandon_blocks(problem, costs, start)]
+    start, annealer = _round(problem, costs, relaxation), Annealer(effort, must_stop)
+    scales = _scales(problem, costs, start)
     if previous is not None:
         costs, start, per_change = _price_changes(problem, costs, previous, change_cost)
-        starts, scales = [start, start], (scales[0] + per_change, scales[1] * (1 + per_change / scales[0]))
-    elif relaxation and not allowed and len(pool) >= LEAST_FOR_A_POOL:
-        is_near = (relaxation.reduced_costs <= POOL_MARKUP * costs[:, :-1]) & np.isfinite(costs[:, :-1])
-        pool = np.flatnonzero(is_near.any(axis=1) | (start < costs.shape[1] - 1))
-
     is_proved = previous is not None and change_cost is None and _is_enough(problem, start)
-    candidates, stopped = [start], False
-    if len(pool) and not is_proved:
-        annealer = Annealer(Year(problem, costs, pool), effort, must_stop)
-        candidates = _anneal(annealer, starts, scales, is_hopeless=relaxation is None and not allowed)
-        stopped = annealer.stopped
-    roles = min(candidates, key=lambda roles: (max(allowed, _replay(problem, roles).violations), _total(costs, roles)))
+    if is_proved or not len(_usable(costs)):
+        candidates = []
+    elif previous is None:
+        candidates = _afresh(problem, annealer, relaxation, start, scales)
+    else:
+        year = Year(problem, costs, _usable(costs))
+        dear = scales[0] + per_change, scales[1] * (1 + per_change / scales[0])
+        candidates = _anneal(annealer, year, [start, start], dear)
+        # Beside the price of a change, costs were only noise. Now hold the bands firmly, and cool on the cost.
+        candidates.append(annealer.cheapen(year, [candidates[-1]] * 2, scales[0], 1e5 * dear[1], share=0.2).roles)
+    allowed, stopped = problem.scheme.max_violations, annealer.stopped
+    roles = min([start, *candidates], key=lambda r: (max(allowed, _replay(problem, r).violations), _total(costs, r)))
 
     bound = _bound(problem, relaxation, roles)
     if costs[:, :-1].size <= MOST_BINARIES_FOR_MILP and not (is_proved or stopped) and math.isfinite(bound):
@@ -126,9 +120,10 @@ def fewest_violations(problem: Problem, start: Selection, budget: float, effort:
     if (cost := simulate(problem, start).cost) > budget:
         raise InputError(f"the start costs {cost:,.0f}, which is above the budget of {budget:,.0f}.")
     costs, roles = role_costs(problem), to_roles(problem, start)
-    year = Year(problem.with_scheme(max_violations=0), costs, np.flatnonzero(np.isfinite(costs[:, :-1]).any(axis=1)))
-    annealer = Annealer(year, effort, effort.start_clock())
-    roles = annealer.steady([roles, roles], budget).roles
+    annealer = Annealer(effort, effort.start_clock())
+    if len(_usable(costs)):
+        year = Year(problem.with_scheme(max_violations=0), costs, _usable(costs))
+        roles = annealer.steady(year, [roles, roles], budget).roles
     floor = float(costs.min(axis=1).sum())
     return Plan(to_selection(problem, roles), _replay(problem, roles), floor, "feasible", annealer.stopped)
 
@@ -157,13 +152,44 @@ def _bound(problem: Problem, relaxation: Relaxation | None, roles: Ints) -> floa
     return allowance.least_cost(problem, np.argsort(_replay(problem, roles).share_pct.sum(axis=1), kind="stable"))
 
 
-def _anneal(annealer: Annealer, starts: list[Ints], scales: tuple[float, float], *, is_hopeless: bool) -> list[Ints]:
-    found = [] if is_hopeless else [annealer.cheapen(starts, *scales)]
-    if is_hopeless or (found[0].excess and not annealer.stopped):
+def _usable(costs: Floats) -> Ints:
+    return np.flatnonzero(np.isfinite(costs[:, :-1]).any(axis=1))
+
+
+def _scales(problem: Problem, costs: Floats, roles: Ints) -> tuple[float, float]:
+    """What one feeder costs, and a whole selection."""
+    count, total = int(np.sum(roles < costs.shape[1] - 1)), _total(costs, roles)
+    typical = total / count if total else float(np.mean([feeder.cost for feeder in problem.feeders])) or 1.0
+    return typical, total or typical
+
+
+def _afresh(
+    problem: Problem, annealer: Annealer, relaxation: Relaxation | None, start: Ints, scales: tuple[float, float]
+) -> list[Ints]:
+    """The feeders that the relaxation favours are usually enough, and far quicker. A short trial settles whether."""
+    costs = role_costs(problem)
+    starts, years = [start, _abandon_blocks(problem, costs, start)], [Year(problem, costs, _usable(costs))]
+    if relaxation is None and not problem.scheme.max_violations:
+        return [annealer.steady(years[0], starts).roles]
+    if relaxation is None or len(years[0].pool) < LEAST_FOR_A_POOL:
+        return _anneal(annealer, years[0], starts, scales)
+    is_near = (relaxation.reduced_costs <= POOL_MARKUP * costs[:, :-1]) & np.isfinite(costs[:, :-1])
+    years.append(Year(problem, costs, np.flatnonzero(is_near.any(axis=1) | (start < costs.shape[1] - 1))))
+    trials = [annealer.cheapen(year, starts, *scales, share=0.03) for year in years]
+    is_pool_better = not trials[1].excess and (trials[0].excess or trials[1].cost < 1.002 * trials[0].cost)
+    return [*(trial.roles for trial in trials), *_anneal(annealer, years[bool(is_pool_better)], starts, scales)]
+
+
+def _anneal(annealer: Annealer, year: Year, starts: list[Ints], scales: tuple[float, float]) -> list[Ints]:
+    found = [annealer.cheapen(year, starts, *scales)]
+    if found[0].excess and not annealer.stopped:
+        annealer.effort.report("the bands are tight; trying again with a firmer penalty")
+        found.insert(0, annealer.cheapen(year, starts, scales[0], 20 * scales[1], share=0.4))
+    if found[0].excess and not annealer.stopped:
         annealer.effort.report("no selection is within the allowance yet; looking for the fewest violations")
-        found.append(annealer.steady([found[0].roles if found else starts[0], starts[1]]))
+        found.append(annealer.steady(year, [min(found, key=lambda each: each[:2]).roles] * 2, share=0.3))
         if not (found[-1].excess or annealer.stopped):
-            found.append(annealer.cheapen([found[-1].roles] * 2, scales[0] / 4, 20 * scales[1]))
+            found.append(annealer.cheapen(year, [found[-1].roles] * 2, scales[0], 1000 * scales[1], share=0.2))
     return [each.roles for each in found]
 
 
