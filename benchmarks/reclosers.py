@@ -50,7 +50,7 @@ def timed(task: Callable[[], Figures]) -> Figures:
 def indices(name: str, copies: int) -> Figures:
     """From the three tables in memory, with the network's checks, to the indices."""
     network = load(name, copies)
-    return timed(lambda: {"nodes": len(network.nodes), "value": round(reclosers.assess(replace(network)).saidi_h, 3)})
+    return timed(lambda: {"nodes": len(network.nodes), "value": round(reclosers.simulate(replace(network)).saidi_h, 3)})
 
 
 def placement(name: str, count: int, objective: reclosers.inputs.Objective) -> Figures:

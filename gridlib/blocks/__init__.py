@@ -5,8 +5,9 @@
 """
 
 from gridlib.blocks.comparison import Change, Similarity, changes, similarity
-from gridlib.blocks.formulation import Solution, build, solve, two_stage
+from gridlib.blocks.formulation import build
 from gridlib.blocks.inputs import Demand, Feeder, Problem, Relay, Scheme
+from gridlib.blocks.milp import Solution, solve, two_stage
 from gridlib.blocks.mixture import stand_in
 from gridlib.blocks.search import Plan, fewest_violations, front, select
 from gridlib.blocks.simulator import Replay, simulate

@@ -19,7 +19,7 @@ from gridlib.chance import stream
 from gridlib.effort import Effort
 
 FULL_SIZE_MOVES, FULL_SIZE_FEEDERS = 3e8, 1194
-LAST_TRIES, RELEASE, EX = 30, (0.0, 0.7), 0.5
+LAST_TRIES, RELEASE = 30, (0.5, 0.85)
 TIGHT_ROWS, STRETCH, MEETINGS, MOST_SHORTFALL = 128, 2_000_000, 20, 1 << 25
 HOT, COLD = 0.03, 0.004
 """The first and last temperatures, as shares of a feeder's cost."""
@@ -132,8 +132,7 @@ class Annealer:
     ) -> Found:
         """Lower the cost within the allowance. Heat follows `feeder_cost`, and the penalty `whole_cost`."""
         periods = year.space.shares.shape[2]
-        # With an allowance, the edge of a band lies where the times are denser, so each needs less weight.
-        price = whole_cost / (year.need * year.whole) / (1 + year.allowance / 100) ** EX
+        price = whole_cost / (year.need * year.whole)
 
         def step(walk: Walk, done: float, moves: int) -> None:
             if done > LATE:  # The penalty now rises until the walk is within the allowance about half the time.
@@ -141,7 +140,9 @@ class Annealer:
             weight = price * SOFT * (FIRM / SOFT) ** done * walk.firmness
             heat = Heat(feeder_cost * HOT * (COLD / HOT) ** done, 1.0, weight, MOST_SHORTFALL, math.inf)
             # The allowance is let out by degrees, so that it goes to the times that bind. Whole blocks go at once.
-            excused = year.allowance - int(year.allowance % periods * np.clip((RELEASE[1] - done) / (RELEASE[1] - RELEASE[0]), 0, 1))
+            excused = year.allowance - int(
+                year.allowance % periods * np.clip((RELEASE[1] - done) / (RELEASE[1] - RELEASE[0]), 0, 1)
+            )
             walk.stretch(heat, moves, excused)
             for _ in range(LAST_TRIES * (done == 1)):
                 if not walk.is_within:

@@ -164,7 +164,15 @@ def differential_evolution(judge: Evaluator, random: Random) -> None:
 
     count, first = len(judge.costs), np.array(_ranked(judge, random, POPULATION), float)
     options: dict[str, Any] = {"recombination": 2 / count, "tol": 0, "polish": False, "integrality": [True] * count}
-    evolve(judge, [(0, judge.costs.shape[1] - 1)] * count, init=first, maxiter=judge.budget, rng=random, **options)
+    ranges: Any = [(0, judge.costs.shape[1] - 1)] * count
+    evolve(
+        judge,
+        ranges,
+        init=first,
+        maxiter=judge.budget,
+        rng=random,
+        **options,
+    )
 
 
 METHODS: dict[str, Callable[[Evaluator, Random], None]] = {

@@ -7,7 +7,7 @@ sums are exact and the walk is the same on every machine.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -152,7 +152,7 @@ def walk(space: Space, state: State, heat: Heat, tight: Ints, moves: int) -> tup
 
 @compiled
 def _shortfall(
-    space: Space, state: State, band: int, who: tuple[int, int, int], sign: Records, cap: int, room: float
+    space: Space, state: State, band: int, who: tuple[int, int, int], sign: Records, cap: np.int32, room: float
 ) -> tuple[int, int, int]:
     """A band's shortfall after a move, until it passes `room`; its worst row, or -1; and the pages read.
 
@@ -162,7 +162,8 @@ def _shortfall(
     one, two, three, held, counts = shares[who[0]], shares[who[1]], shares[who[2]], state.held[band], state.counts[band]
     sa, sb, sc, total, worst, worst_page, pages = sign[0], sign[1], sign[2], 0, 0, 0, 0
     for first in range(0, periods, PAGE):
-        page, pages = 0, pages + 1
+        page: Any = 0
+        pages += 1
         for t in range(np.uint64(first), np.uint64(min(periods, first + PAGE))):
             share = np.int32(held[t] + sa * one[t] + sb * two[t] + sc * three[t])
             page += np.int32(min(max(max(np.int32(low - share), np.int32(share - high)), np.int32(0)), cap) & counts[t])
@@ -190,7 +191,7 @@ def _take_row(space: Space, state: State, band: int, row: int, place: int, rows:
 
 
 @compiled
-def _add(total: Records, sign: int, row: Records) -> None:
+def _add(total: Records, sign: np.int32, row: Records) -> None:
     for t in range(len(total) if sign else 0):
         total[t] += sign * row[t]
 

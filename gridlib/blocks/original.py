@@ -15,8 +15,8 @@ import pyomo.environ as pyo
 from gridlib import solver as gateway
 from gridlib.arrays import Floats
 from gridlib.blocks.bands import shares
-from gridlib.blocks.formulation import Solution
 from gridlib.blocks.inputs import Problem, Relay
+from gridlib.blocks.milp import Solution
 from gridlib.blocks.simulator import simulate
 from gridlib.errors import InputError, out_of_range, refuse
 from gridlib.solver import Expression, Model, Relation, Solver
@@ -225,7 +225,7 @@ def build_with_block_numbers(
 
 def solve(model: Model, solver: Solver = Solver()) -> Solution:
     """Solve any of the three, and replay it."""
-    result, selection = gateway.solve(model, solver), {}
+    result, selection = gateway.solve(model, solver), dict[str, Relay]()
     for j, feeder in enumerate(model.problem.feeders):
         if hasattr(model, "alpha"):
             block, flexible = round(model.flex_block[j].value + model.inflex_block[j].value), model.gamma[j].value > 0.5

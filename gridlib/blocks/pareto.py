@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from gridlib.blocks.formulation import build, solve
+from gridlib.blocks.formulation import build
 from gridlib.blocks.inputs import Problem, Relay
+from gridlib.blocks.milp import solve
 from gridlib.errors import InfeasibleError
 from gridlib.solver import Model, Solver
 
@@ -29,7 +30,7 @@ class Point(NamedTuple):
 
 def epsilon_constraint(problem: Problem, solver: Solver = Solver()) -> list[Point]:
     """Minimise the cost, allow one violation fewer than that answer has, and repeat. It finds every point."""
-    model, points = _unlimited(problem), []
+    model, points = _unlimited(problem), list[Point]()
     with suppress(InfeasibleError):
         while not points or points[-1].violations:
             points.append(_point(model, solver))

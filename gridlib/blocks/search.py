@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from gridlib.arrays import Floats, Ints
-from gridlib.blocks import allowance, formulation
+from gridlib.blocks import allowance, formulation, milp
 from gridlib.blocks.annealer import Annealer, Year
 from gridlib.blocks.bands import list_bands, role_costs, to_roles, to_selection
 from gridlib.blocks.inputs import Problem, Relay, Selection
@@ -224,7 +224,7 @@ def _round(problem: Problem, costs: Floats, relaxation: Relaxation | None) -> In
         fits = np.isfinite(costs[j, role]) and 0 < size[j] < 2 * lacking[role]
         roles[j] = role if fits or np.isinf(costs[j, -1]) else len(bands)
         lacking[role] -= size[j] * (roles[j] == role)
-    return roles
+    return np.asarray(roles)
 
 
 def _abandon_blocks(problem: Problem, costs: Floats, roles: Ints) -> Ints:
@@ -263,7 +263,7 @@ def _prove(
         extra = sum(float(prices[j, k] - prices[j, -1]) * chosen for (j, k), chosen in model.chosen.items())
         model.objective.set_value(extra + float(prices[:, -1].sum()))
         try:
-            solution = formulation.solve(model, solver, start=start)
+            solution = milp.solve(model, solver, start=start)
         except InfeasibleError:
             return roles, floor if start else math.inf
         except NoSolutionError:

@@ -74,7 +74,7 @@ def simulate(problem: Problem, selection: Selection) -> Replay:
 
 def selection_faults(problem: Problem, selection: Selection) -> list[str]:
     """Why a selection cannot be replayed on this problem."""
-    feeders, blocks, faults = {f.name: f for f in problem.feeders}, len(problem.scheme.targets_pct), []
+    feeders, blocks, faults = {f.name: f for f in problem.feeders}, len(problem.scheme.targets_pct), list[str]()
     for name, (block, flexible) in selection.items():
         if name not in feeders:
             faults.append(f'there is no feeder "{name}".{did_you_mean(name, feeders) if len(faults) < 20 else ""}')

@@ -119,7 +119,11 @@ def _read(options: argparse.Namespace) -> tuple[Problem, Problem | None]:
         feeders = list(problem.feeders)
     else:
         refuse(None if sources else f"give DEMAND and FEEDERS, or one of: {', '.join(STAND_INS)}.")
-        feeders = read_feeders(last)
+        try:
+            feeders = read_feeders(last)
+        except InputError as error:
+            order = [f"{last} was read as FEEDERS, which comes after DEMAND."] if "header" in str(error) else []
+            raise InputError(*error.faults, *order) from None
         problem = on_demand(sources)
     return problem, on_demand(options.test) if options.test else None
 
@@ -138,6 +142,8 @@ def _scheme(options: argparse.Namespace) -> Scheme:
         if options.regional_tolerance is not None and not options.regional
         else None,
     )
+    if min(scheme.targets_pct) <= scheme.tolerance_pct:
+        warn("a target is no more than the tolerance, so an empty block meets it. Targets are in per cent, as 10,6.")
     return scheme
 
 
@@ -217,6 +223,8 @@ def _print(plan: Plan, summary: dict[str, Any]) -> None:
         print("It is proved to be the best.")
     elif plan.status == "feasible" and plan.bound > 0:
         print(f"No selection can cost less than {plan.bound:,.0f}; this one is {plan.gap_pct:.2f} % above that.")
+        if plan.gap_pct > 5:
+            print("With few feeders, or an allowance, that bound is loose. Try more --effort to see if the cost falls.")
     if "test" in summary:
         print(
             "On the test demand: {violations:,} violations, {violations_pct:.2f} % of block-periods.".format(

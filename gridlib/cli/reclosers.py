@@ -79,14 +79,14 @@ def _read(options: argparse.Namespace) -> Network:
 def reliability(options: argparse.Namespace) -> int:
     """Compute SAIFI, SAIDI, CAIDI, ASAI and ENS, for a network and each of its load points (Part III)."""
     from gridlib.files.output import write_csv
-    from gridlib.reclosers import assess
+    from gridlib.reclosers import simulate
 
     limits, network = _limits(options, in_use=options.limits, flag="--limits"), _read(options)
     if options.limits and not any(line.capacity_kw is not None or line.r_ohm or line.x_ohm for line in network.lines):
         console.tell(
             f"warning: {options.network}: no line has a capacity or an impedance, so nothing limits a transfer."
         )
-    found = assess(network, limits if options.limits else None, automatic=options.automatic)
+    found = simulate(network, limits if options.limits else None, automatic=options.automatic)
     rows = found.rows()
     if options.json:
         console.print_json(found.indices() | {"load_points": rows})

@@ -42,7 +42,7 @@ def readings(path: Path, content: bytes | None = None) -> Iterator[tuple[str, Gr
     content = read_bytes(path) if content is None else content
     if content.startswith(PARQUET):
         data = read_parquet(content, path, MOST_CELLS)
-        rows = enumerate([data.columns, *data.itertuples(index=False)], start=1)
+        rows = enumerate([list(data.columns), *data.to_numpy(object).tolist()], start=1)
         yield "", [(number, [value_text(value) for value in row]) for number, row in rows]
         return
     if content.startswith(ZIP):

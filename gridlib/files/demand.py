@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -44,6 +45,7 @@ MW_A_UNIT = {
     "demand_kw": 1e-3,
     "load_kw": 1e-3,
 }
+COUNTERS_H = {"period": 0.5, "trading_period": 0.5, "tp": 0.5, "hour": 1.0}
 AUTHORITY_TEXT = ("poc", "nwk_code", "generation_type", "trader", "unit_measure", "flow_direction", "status")
 AUTHORITY_ZONE, HALF_HOUR = "Pacific/Auckland", pd.Timedelta(minutes=30)
 _GAP_ADVICE = "A gap is never read as 0. Say what to do with --gaps skip, --gaps interpolate or --gaps zero."
@@ -160,14 +162,33 @@ def _read_file(path: Path, conventions: Conventions, warn: Callable[[str], None]
     frame = read_frame(path, TIME_COLUMNS.__contains__, text, needs, conventions.decimal_mark)
     if "trading_date" in frame.names and "tp1" in frame.names:
         return Readings(_authority(frame, conventions), ("Electricity Authority",))
-    clock = [frame.names.index(name) for name in TIME_COLUMNS if name in frame.names]
+    names = frame.names
+    clock = [names.index(name) for name in TIME_COLUMNS if name in names]
     stamps = frame.text(clock[0])
-    if {"date", "time"} <= set(frame.names) and stamps.str.fullmatch(r"(?i)[\d:.]+ ?([ap]m)?").all():
-        stamps = frame.text(frame.names.index("date")) + " " + stamps
+    day = next((name for name in ("date", "trading_date") if name in names), None)
+    if day and "time" in names and stamps.str.fullmatch(r"(?i)[\d:.]+ ?([ap]m)?").all():
+        stamps = frame.text(names.index(day)).str.removesuffix(" 00:00:00") + " " + stamps
     when, times = _times(frame, stamps, conventions.dates)
-    if "feeder" in frame.names and not any(frame.names.count(name) > 1 for name in ("feeder", *MW_A_UNIT)):
+    if counter := next((name for name in COUNTERS_H if name in names and names.index(name) != clock[0]), None):
+        clock.append(names.index(counter))
+        if isinstance(times, pd.DatetimeIndex) and (times == times.normalize()).all():
+            when, times = _within_days(frame, times[when], counter)
+    if times.dtype.kind == "i" and 40_000 < times.min() <= times.max() < 60_000:
+        warn(f"{path}: its times are taken as numbered half hours. If they are Excel's days, format them as dates.")
+    if "feeder" in names and not any(names.count(name) > 1 for name in ("feeder", *MW_A_UNIT)):
         return Readings(_long(frame, when, times), ("long",))
-    return _wide(frame, times[when], [n for n in range(len(frame.header)) if n not in clock], warn)
+    return _wide(frame, times[when], clock, warn)
+
+
+def _within_days(frame: Frame, days: pd.DatetimeIndex, counter: str) -> tuple[Ints, pd.Index[Any]]:
+    """The times of a file that has a date and, beside it, the number of a half hour or of an hour."""
+    numbers, step_h = frame.numbers(frame.names.index(counter)), COUNTERS_H[counter]
+    steps = numbers - (0 if (numbers == 0).any() else 1)
+    for place in np.flatnonzero(~np.isin(steps, np.arange(24 / step_h)))[:MOST_FAULTS_SHOWN]:
+        frame.blame(place, f"{counter} must be a whole number within a day of 24 hours. For other days, give a time.")
+    refuse(*frame.faults)
+    when, times = pd.factorize(days + pd.to_timedelta(steps * step_h, "h"))
+    return when.astype(np.int64), pd.Index(times)
 
 
 def _times(frame: Frame, stamps: pd.Series[str], order: DateOrder | None) -> tuple[Ints, pd.Index[Any]]:
@@ -182,19 +203,26 @@ def _times(frame: Frame, stamps: pd.Series[str], order: DateOrder | None) -> tup
     return same[codes].astype(np.int64), pd.Index(times)
 
 
-def _wide(frame: Frame, times: pd.Index[Any], columns: list[int], warn: Callable[[str], None]) -> Readings:
+def _wide(frame: Frame, times: pd.Index[Any], clock: list[int], warn: Callable[[str], None]) -> Readings:
+    columns = [n for n in range(len(frame.header)) if n not in clock]
     _check_size(frame.path, len(times), len(columns))
-    _blame_repeats(frame, pd.factorize(times)[0], lambda place: f"the time {frame.text(_clock(frame))[place]}")
+    _blame_repeats(frame, pd.factorize(times)[0], lambda place: f"the time {frame.text(clock[0])[place]}")
     mw = np.empty((len(columns), len(times)))
     for n, column in enumerate(columns):
         mw[n] = frame.numbers(column, may_be_text=True) if frame.header[column] else np.nan
-    names, is_used = np.array([frame.header[column] for column in columns], object), ~np.isnan(mw).all(axis=1)
-    for n in np.flatnonzero(is_used):
+        if unit := re.search(r"(?i)\s*[(\[]([km]wh?)[)\]]$", frame.header[column]):
+            mw[n] *= _to_mw(frame, unit[1])
+            frame.header[column] = frame.header[column][: unit.start()]
+    names, is_used = (
+        np.array([frame.header[column] for column in columns], object),
+        np.asarray(~np.isnan(mw).all(axis=1)),
+    )
+    for n in np.flatnonzero(is_used).tolist():
         if re.fullmatch(
             r"(grand_)?(total|sum)(_mw)?",
             frame.names[columns[n]] if len(names[n]) < 20 and names[n][0] in "GgTtSs" else "",
         ):
-            is_used[n] = not np.allclose(np.nansum(mw, axis=0), 2 * mw[n], rtol=0.005)
+            is_used[n] = np.any(np.abs(mw[is_used].sum(axis=0) - 2 * mw[n]) > 0.01 * np.abs(mw[n]))
     if passed_over := [name for name in names[~is_used] if name]:
         warn(f"{frame.path}: these columns are no feeder's demand, and are passed over: {some(passed_over)}.")
     mw, names = (mw, names) if is_used.all() else (mw[is_used], names[is_used])
@@ -207,8 +235,10 @@ def _wide(frame: Frame, times: pd.Index[Any], columns: list[int], warn: Callable
     return Readings(pd.DataFrame(mw.T, times, list(names), copy=False), ("wide",), gaps)
 
 
-def _clock(frame: Frame) -> int:
-    return next(frame.names.index(name) for name in TIME_COLUMNS if name in frame.names)
+def _to_mw(frame: Frame, unit: str) -> float:
+    if unit.lower() not in ("mw", "kw"):
+        raise InputError(f'{frame.path}: has readings in "{unit}", but they must be mean power, in MW or kW.')
+    return MW_A_UNIT[unit.lower()]
 
 
 def _long(frame: Frame, when: Ints, times: pd.Index[Any]) -> pd.DataFrame:
@@ -221,7 +251,11 @@ def _long(frame: Frame, when: Ints, times: pd.Index[Any]) -> pd.DataFrame:
         frame, when * len(feeders) + which, lambda n: f'feeder "{feeders[which[n]]}" at the time {times[when[n]]}'
     )
     mw = np.full((len(times), len(feeders)), np.nan)
-    mw[when, which] = frame.numbers(frame.names.index(unit)) * MW_A_UNIT[unit]
+    scale: Any = MW_A_UNIT[unit]
+    if label := next((name for name in ("unit", "units") if name in frame.names and not unit.endswith("w")), None):
+        units = frame.text(frame.names.index(label))
+        scale = units.map({name: _to_mw(frame, name) for name in units.unique()}).to_numpy(float)
+    mw[when, which] = frame.numbers(frame.names.index(unit)) * scale
     refuse(*frame.faults)
     return pd.DataFrame(mw, times, feeders)
 
@@ -233,7 +267,7 @@ def _authority(frame: Frame, conventions: Conventions) -> pd.DataFrame:
     refuse(None if "poc" in column else f'{frame.path}: has trading periods, but no "POC" column.')
     blank = pd.Series([""] * len(frame.rows))
     point = [column[name] for name in AUTHORITY_TEXT[1:3] if name in column]
-    which, feeders = _names(frame, column["poc"].str.cat(point, sep="_") if point else column["poc"])
+    which, feeders = _names(frame, reduce(lambda name, part: name + "_" + part, point, column["poc"]))
     try:
         day, days = _times(frame, column["trading_date"], conventions.dates)
     except InputError as error:

@@ -104,7 +104,7 @@ def read_frame(
         )
         frame = Frame(path, header, data, np.arange(len(data)) + number + 1, decimal_mark)
         if decimal_mark is None:
-            found = {cell for column in np.flatnonzero(is_number) for cell in frame.text(column).unique()}
+            found = {cell for column in np.flatnonzero(is_number).tolist() for cell in frame.text(column).unique()}
             frame.decimal_mark = find_decimal_mark(list(found), delimiter)
     else:
         data = pd.DataFrame(
@@ -128,7 +128,9 @@ def _find_header(
         if sum(map(bool, row)) > 1 and any(is_key(column_name(cell)) for cell in row)
     ]
     if not found:
-        raise InputError(f"{path}, row 1: no header was found. The file needs {needs}.")
+        raise InputError(f"{path}, row 1: has no header of a file of demand, which needs {needs}.")
+    if len({id(grid) for _, _, delimiter, grid, _ in found if not delimiter}) > 1:
+        raise InputError(f"{path}: has demand on several sheets. Save each as a file of its own, and give them all.")
     return max(found, key=lambda each: each[:2])[2:]
 
 
@@ -162,9 +164,7 @@ def _parse(
 def _without_blanks(frame: Frame) -> Frame:
     """Drop blank rows, comments, and the header where it is repeated."""
     first, keep = frame.text(0), np.ones(len(frame.data), bool)
-    suspects = (
-        np.flatnonzero((first == "") | (first == frame.header[0]) | first.str.startswith("#")) if len(first) else []
-    )
+    suspects = np.flatnonzero(first.isin(["", frame.header[0]]) | first.str.startswith("#"))
     for place, row in zip(suspects, frame.data.iloc[suspects].to_numpy(), strict=True):
         texts = [cells.value_text(value) for value in row]
         keep[place] = any(texts[1:]) and texts != frame.header

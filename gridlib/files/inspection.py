@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -145,17 +146,23 @@ def _transmission(path: Path, warn: Callable[[str], None]) -> Summary:
     }
 
 
+def _at_either_frequency(read: Callable[[Path, float], Any], path: Path) -> Any:
+    """The nominal frequency is an option of the command that uses the file."""
+    with suppress(InputError):
+        return read(path, 50.0)
+    return read(path, 60.0)
+
+
 def _table(kind: str, path: Path) -> Summary:
     from gridlib.files import blackstart, blocks, relays
 
-    unknown_hz = 1000.0  # The nominal frequency is an option of the command, so nothing is held against it here.
     if kind == "units":
         systems = relays.read_systems(path)
         names = list(dict.fromkeys(unit.name for system in systems for unit in system.units))
         output_mw = max(sum(unit.output_mw for unit in system.units) for system in systems)
         return {"units": len(names), "levels": len(systems), "output_mw": output_mw, "names": names}
     if kind == "settings":
-        stages = list(relays.read_settings(path, unknown_hz))
+        stages = list(_at_either_frequency(relays.read_settings, path))
         return {"stages": len(stages), "shed_pct": sum(stage.shed_pct for stage in stages)}
     if kind == "feeders":
         feeders = blocks.read_feeders(path)
@@ -182,5 +189,5 @@ def _table(kind: str, path: Path) -> Summary:
             "buses": [unit.bus for unit in units],
         }
     if kind == "limits":
-        return {"rows": len(relays.read_limits(path, unknown_hz))}
+        return {"rows": len(_at_either_frequency(relays.read_limits, path))}
     return {"rows": len(read_table(path, sorted(SIGNATURES[kind])).convert(lambda row: row))}

@@ -6,6 +6,7 @@ import re
 import warnings
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from gridlib.errors import InputError
@@ -43,10 +44,11 @@ def parse_times(stamps: list[str], order: DateOrder | None = None) -> pd.Index[A
     Whether "03/04/2025" has the day or the month first is taken from the other stamps, or else from `order`.
     """
     if all(_NUMBER.fullmatch(stamp) for stamp in stamps):
-        numbers = pd.Index([float(stamp.replace(",", ".")) for stamp in stamps])
+        numbers = np.array([float(stamp.replace(",", ".")) for stamp in stamps])
         if (numbers != numbers.round()).any() and _EXCEL_DAYS[0] < numbers.min() <= numbers.max() < _EXCEL_DAYS[1]:
-            return (_EXCEL_START + pd.to_timedelta(numbers, "D")).round("s")
-        return numbers if (numbers != numbers.round()).any() else numbers.astype(int)
+            return pd.DatetimeIndex(_EXCEL_START + pd.to_timedelta(numbers, "D")).round("s")
+        counted: pd.Index[Any] = pd.Index(numbers.tolist(), dtype=float if (numbers != numbers.round()).any() else int)
+        return counted
     fields = [_fields(stamp) for stamp in stamps]
     _refuse({n: f'"{stamps[n][:40]}" is not a date and time.' for n, found in enumerate(fields) if not found})
     order = order or _order(stamps, fields)
@@ -61,7 +63,7 @@ def parse_times(stamps: list[str], order: DateOrder | None = None) -> pd.Index[A
     with warnings.catch_warnings(action="ignore"):
         days = pd.to_datetime(parts[["year", "month", "day"]].where(parts.year.between(1700, 2200)), errors="coerce")
     times = pd.DatetimeIndex(days + pd.to_timedelta(parts.seconds, "s"))
-    _refuse({n: f'"{stamps[n]}" is no real date and time.' for n in times.isna().nonzero()[0].tolist()})
+    _refuse({n: f'"{stamps[n]}" is no real date and time.' for n in np.flatnonzero(times.isna()).tolist()})
     return times.tz_localize("UTC") if has_zone else times
 
 
@@ -72,6 +74,9 @@ def _fields(stamp: str) -> dict[str, str]:
 
 def _order(stamps: list[str], fields: list[dict[str, str]]) -> DateOrder:
     pairs = {n: (int(found["one"]), int(found["other"])) for n, found in enumerate(fields) if "one" in found}
+    short = [n for n in pairs if len(fields[n]["year"]) == 2]
+    if len({fields[n]["year"] for n in short}) > len({pairs[n] for n in short}):
+        _refuse({short[0]: f'"{stamps[short[0]]}" is ambiguous: it could have the year first. Give years four digits.'})
     if any(one > 12 for one, _ in pairs.values()):
         return "day-first"
     if any(other > 12 for _, other in pairs.values()):

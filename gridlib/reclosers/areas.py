@@ -1,6 +1,6 @@
 """The paper's restoration: after a fault every recloser opens, and each zone that can supply itself does.
 
-One such *area* serves every fault above it. `assess(..., automatic=True)` chooses afresh for each fault.
+One such *area* serves every fault above it. `simulate(..., automatic=True)` chooses afresh for each fault.
 """
 
 from __future__ import annotations

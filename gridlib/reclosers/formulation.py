@@ -18,10 +18,9 @@ from gridlib.network import Network
 from gridlib.network.tree import PROTECTS
 from gridlib.reclosers.estate import AUTOMATED, survey, without_movable
 from gridlib.reclosers.flow import circuit
-from gridlib.reclosers.goals import exchange_rate, is_candidate, replay_plan
 from gridlib.reclosers.inputs import Goal, Limits, Objective, Prices
-from gridlib.reclosers.search import exposure, only_protection_matters, weights
 from gridlib.reclosers.skeleton import reduce
+from gridlib.reclosers.terms import exchange_rate, exposure, is_candidate, only_protection_matters, weights
 from gridlib.solver import Expression, Model, Relation
 
 
@@ -38,10 +37,8 @@ class Form:
     merge: bool = True
 
 
-def build(
-    network: Network, goal: Goal, limits: Limits = Limits(), prices: Prices = Prices(), form: Form = Form()
-) -> Model:
-    """The goal programme (19). Add constraints of your own, then pass it to `solve`."""
+def build(network: Network, goal: Goal, limits: Limits, prices: Prices, form: Form, base_saifi: float) -> Model:
+    """The goal programme (19). `base_saifi` is the network's as it stands, which may scale the goals."""
     model = declare("recloser goal programme", network, form)
     model.limits, model.prices, model.estate = limits, prices, survey(network, limits)
     find_nearest_device(model)
@@ -52,7 +49,7 @@ def build(
     limit_supplies(model)
     stay_radial(model)
     price_devices(model)
-    approach_goals(model, goal)
+    approach_goals(model, goal, base_saifi)
     return model
 
 
@@ -274,11 +271,10 @@ def price_devices(model: Model) -> None:
     model.none_sold = pyo.Constraint(expr=(len(model.owned), model.running, None))
 
 
-def approach_goals(model: Model, goal: Goal) -> None:
+def approach_goals(model: Model, goal: Goal, base_saifi: float) -> None:
     """(19) The least weighted distance above the two goals. `saifi_goal` only shifts the objective by a constant."""
     model.saifi_goal = pyo.Param(initialize=0.0, mutable=True)
-    base = replay_plan(model.estate, model.estate.owned, model.limits, model.prices)
-    model.usd_per_saifi = exchange_rate(goal, base.saifi)
+    model.usd_per_saifi = exchange_rate(goal, base_saifi)
     model.excess_saifi, model.overspend_usd = pyo.Var(), pyo.Var(bounds=(0, math.inf))
     model.reliability_goal = pyo.Constraint(
         expr=model.protection - model.restoration - model.excess_saifi == model.saifi_goal

@@ -23,8 +23,9 @@ from gridlib.reclosers.estate import AUTOMATED, Estate, survey
 from gridlib.reclosers.flow import TOLERANCE
 from gridlib.reclosers.inputs import Goal, Limits, Prices
 from gridlib.reclosers.labels import COST, EXPOSED, KEPT, NEED, SHORT_OF, STRANDED, UNISOLATED, Labels, Stakes
-from gridlib.reclosers.search import AGREEMENT, weights
+from gridlib.reclosers.search import AGREEMENT
 from gridlib.reclosers.skeleton import Skeleton, reduce
+from gridlib.reclosers.terms import exchange_rate, is_candidate, weights
 
 LABELS = 6000
 
@@ -140,11 +141,6 @@ def pareto_front(candidates: Sequence[Plan]) -> list[Plan]:
     return front
 
 
-def exchange_rate(goal: Goal, base_saifi: float) -> float:
-    """The dollars of overspend that weigh as much as a SAIFI of 1."""
-    return goal.usd_per_saifi or goal.cost_usd / max(base_saifi, 1e-9)
-
-
 def _score(goal: Goal, rate: float, cost_usd: float, saifi: float) -> float:
     if goal.spend_all and cost_usd < goal.cost_usd - 1e-6:
         return math.inf
@@ -243,8 +239,3 @@ def _search(estate: Estate, skeleton: Skeleton, count: int, limits: Limits, effo
             labels = dp.with_choice(labels, with_device, vertex, count)
         done[vertex] = tidy(labels, skeleton.parent[vertex], rate, offer)
     return whole
-
-
-def is_candidate(skeleton: Skeleton, gates: Sequence[int], vertex: int) -> bool:
-    """Whether a recloser may stand above a vertex: anywhere that has no automated device for good."""
-    return skeleton.can_hold_device(vertex) and gates[vertex] & AUTOMATED != AUTOMATED

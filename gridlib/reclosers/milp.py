@@ -10,10 +10,11 @@ import pyomo.environ as pyo
 from gridlib import solver as gateway
 from gridlib.errors import InputError, SolverError
 from gridlib.network import Network, Site
-from gridlib.reclosers.formulation import Form, build, build_placement
-from gridlib.reclosers.goals import Choice, Plan, replay_plan
-from gridlib.reclosers.inputs import Goal, Limits
-from gridlib.reclosers.simulator import assess
+from gridlib.reclosers import formulation
+from gridlib.reclosers.formulation import Form, build_placement
+from gridlib.reclosers.goals import Choice, Plan, evaluate, replay_plan
+from gridlib.reclosers.inputs import Goal, Limits, Prices
+from gridlib.reclosers.simulator import simulate
 from gridlib.solver import Model, Solver, SolveResult
 
 __all__ = ["Form", "Solution", "build", "build_placement", "reliability_goal", "solve", "start_from", "vertex_at"]
@@ -33,6 +34,13 @@ class Solution:
     plan: Plan | None = field(default=None, repr=False)
 
 
+def build(
+    network: Network, goal: Goal, limits: Limits = Limits(), prices: Prices = Prices(), form: Form = Form()
+) -> Model:
+    """The goal programme (19). Add constraints of your own, then pass it to `solve`."""
+    return formulation.build(network, goal, limits, prices, form, evaluate(network, None, limits, prices).saifi)
+
+
 def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) -> Solution:
     """Solve a model from `build` or `build_placement`, and replay the answer.
 
@@ -43,7 +51,7 @@ def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) 
     plan = None
     if model.component("restoration") is None:
         claimed = pyo.value(model.protection)
-        replayed = assess(model.network.adding("recloser", sites)).value(model.objective_name)
+        replayed = simulate(model.network.adding("recloser", sites)).value(model.objective_name)
     else:
         tree, claimed = model.network.tree, pyo.value(model.protection - model.restoration)
         output_kw = {
@@ -94,4 +102,4 @@ def reliability_goal(network: Network, limits: Limits = Limits(), solver: Solver
     model = build(network, Goal(0, usd_per_saifi=1), limits, form=replace(Form(), credit="upstream"))
     everywhere = [model.skeleton.site(vertex) for vertex in model.candidates]
     model.deviation.set_value(-model.restoration)
-    return assess(network.adding("recloser", everywhere)).saifi + gateway.solve(model, solver).bound
+    return simulate(network.adding("recloser", everywhere)).saifi + gateway.solve(model, solver).bound

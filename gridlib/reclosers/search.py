@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
 from gridlib.effort import Effort
-from gridlib.errors import InputError, SolverError, out_of_range, refuse
+from gridlib.errors import SolverError, out_of_range, refuse
 from gridlib.network import Network, Site
-from gridlib.network.tree import ISOLATES, PROTECTS
+from gridlib.network.tree import PROTECTS
 from gridlib.reclosers import isolation, recursion
-from gridlib.reclosers.inputs import OBJECTIVES, Objective
-from gridlib.reclosers.simulator import assess
+from gridlib.reclosers.inputs import Objective
+from gridlib.reclosers.simulator import simulate
 from gridlib.reclosers.skeleton import Skeleton, reduce
+from gridlib.reclosers.terms import exposure, only_protection_matters, weights
 
 LABELS = 1500
 """How many labels a vertex may keep, at an effort of 1."""
@@ -73,30 +73,6 @@ class _Option:
     exact: bool
 
 
-def weights(network: Network, objective: Objective) -> list[float]:
-    """What an hour or an interruption at each element adds to the objective."""
-    if objective not in OBJECTIVES:
-        raise InputError(f'the objective is "{objective}", but must be one of: {", ".join(OBJECTIVES)}.')
-    column = "load_kw" if objective == "ens" else "customers"
-    values = network.tree.column(column)
-    if not (total := math.fsum(values)):
-        raise InputError(f"no node has any {column}, so {objective.upper()} is 0 wherever the reclosers go.")
-    return values if objective == "ens" else [value / total for value in values]
-
-
-def only_protection_matters(network: Network, objective: Objective) -> bool:
-    """True for SAIFI; and for the others if nothing can be switched, so that everyone awaits the repair."""
-    tree = network.tree
-    return objective == "saifi" or not (tree.ties or any(gate & ISOLATES and not gate & PROTECTS for gate in tree.gate))
-
-
-def exposure(network: Network, objective: Objective) -> list[float]:
-    """Where only protection matters, what each element's failures cost for each unit of weight interrupted."""
-    tree = network.tree
-    hours = [1.0] * len(tree) if objective == "saifi" else tree.column("repair_h")
-    return [rate * hour for rate, hour in zip(tree.failure_rate, hours, strict=True)]
-
-
 def _options(network: Network, count: int, objective: Objective, effort: Effort) -> list[_Option]:
     refuse(out_of_range("count", count, at_least=0))
     weight, skeleton = weights(network, objective), reduce(network)
@@ -118,7 +94,7 @@ def _kind(skeleton: Skeleton, vertex: int) -> int:
 
 
 def _replay(network: Network, objective: Objective, option: _Option) -> Placement:
-    value = assess(network.adding("recloser", option.sites)).value(objective)
+    value = simulate(network.adding("recloser", option.sites)).value(objective)
     noise = AGREEMENT * max(value, 1e-6)
     if option.bound > value + noise or (option.exact and option.bound < value - noise):
         raise SolverError(f"the search gives {objective} = {option.bound!r}, but the simulator {value!r}.")

@@ -103,7 +103,7 @@ class Reliability:
         return pd.DataFrame(self.rows()).set_index("node")
 
 
-def assess(network: Network, limits: Limits | None = None, *, automatic: bool = False) -> Reliability:
+def simulate(network: Network, limits: Limits | None = None, *, automatic: bool = False) -> Reliability:
     """A network's reliability.
 
     With `limits`, a transfer through an open point must respect capacity and voltage, and generators

@@ -84,3 +84,13 @@ def test_the_second_stage_equals_the_milp_s():
     truth = min(r.violations for _, r in all_selections(problem) if r.cost <= 1.6 * first.replay.cost)
     fast = blocks.fewest_violations(problem, first.selection, 1.6 * first.replay.cost, QUICK)
     assert second.replay.violations == fast.violations == truth
+
+
+@pytest.mark.parametrize("cost", [1e9, 1e12])
+def test_a_feeder_that_is_priced_out_leaves_the_bound_as_if_it_were_excluded(cost):
+    problem = random_problem(6, feeders=16)
+    dear, barred = (
+        replace(problem, feeders=[replace(problem.feeders[0], **change), *problem.feeders[1:]])
+        for change in ({"cost": cost}, {"excluded": True})
+    )
+    assert relaxation.relax(dear).bound == pytest.approx(relaxation.relax(barred).bound)

@@ -4,7 +4,7 @@ from networks import closed_sites, outside_network, random_network, subsets
 from gridlib import reclosers
 from gridlib.effort import Effort
 from gridlib.errors import InputError
-from gridlib.reclosers import Form, assess
+from gridlib.reclosers import Form, simulate
 
 USBERTI_OPTIMA = {
     "r3": {6: 2715.24, 13: 2269.21, 19: 2144.88, 26: 2089.06},
@@ -26,7 +26,7 @@ def test_the_known_optima_of_the_usberti_networks(name):
 
 def by_enumeration(network, most):
     results = [
-        (len(sites), assess(network.adding("recloser", sites))) for sites in subsets(closed_sites(network), most)
+        (len(sites), simulate(network.adding("recloser", sites))) for sites in subsets(closed_sites(network), most)
     ]
     return {
         objective: [
@@ -46,7 +46,7 @@ def test_the_fast_path_equals_enumeration_beside_switches_and_loops(seed):
         assert {step.status for step in steps} == {"optimal"}
         for count, step in enumerate(steps):
             assert len(step.reclosers) <= count
-            assert assess(network.adding("recloser", step.reclosers)).value(objective) == pytest.approx(step.value)
+            assert simulate(network.adding("recloser", step.reclosers)).value(objective) == pytest.approx(step.value)
 
 
 @pytest.mark.parametrize("form", [Form(), Form(linearisation="printed", merge=False)])
@@ -64,7 +64,7 @@ def test_every_point_of_a_long_curve_is_what_the_simulator_finds(seed):
     network = random_network(seed, size=40)
     for count, step in enumerate(reclosers.curve(network, 100)):
         assert len(step.reclosers) <= count
-        assert assess(network.adding("recloser", step.reclosers)).saifi == pytest.approx(step.value)
+        assert simulate(network.adding("recloser", step.reclosers)).saifi == pytest.approx(step.value)
 
 
 def test_a_search_that_is_short_of_labels_keeps_a_true_bound():
