@@ -2,13 +2,24 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: book test lint benchmarks clean
+.PHONY: book test lab browser install-check lint benchmarks clean
 
 book: .venv/ready
 	@$(BIN)/gridlib book
 
 test: .venv/ready
 	$(BIN)/python -m pytest --numprocesses 2
+
+lab: .venv/ready
+	@test -x $(BIN)/jupyter-lab || $(PIP) --constraint requirements.txt "jupyterlab>=4"
+	@$(BIN)/gridlib notebooks notebooks
+	$(BIN)/jupyter-lab --ServerApp.root_dir=notebooks $(LAB_OPTIONS)
+
+browser: book
+	$(BIN)/python -m pytest --numprocesses 2 tests/browser/pages_test.py
+
+install-check: .venv/ready
+	$(BIN)/python scripts/check_install.py --quick
 
 lint: .venv/ready
 	$(BIN)/ruff check .

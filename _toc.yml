@@ -1,10 +1,11 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: The evidence
+  - caption: Before you start
     chapters:
-      - file: book/scoreboard
-      - file: book/speed
+      - file: book/primers/power
+      - file: book/primers/pyomo
+      - file: book/glossary
   - caption: "Part I: Relay settings"
     numbered: 1
     chapters:
@@ -15,6 +16,13 @@ parts:
       - file: chapters/relays/selection
       - file: chapters/relays/design
       - file: chapters/relays/real-systems
+  - caption: "Part II: Blocks of feeders"
+    numbered: 1
+    chapters:
+      - file: chapters/blocks/shares
+      - file: chapters/blocks/reductions
+      - file: chapters/blocks/fronts
+      - file: chapters/blocks/year
   - caption: "Part III: Reclosers"
     numbered: 1
     chapters:
@@ -30,10 +38,29 @@ parts:
       - file: chapters/outages/comparisons
       - file: chapters/outages/customer-minutes
       - file: chapters/outages/mix
+  - caption: "Part V: Black start"
+    numbered: 1
+    chapters:
+      - file: chapters/blackstart/sections
+      - file: chapters/blackstart/bilevel
+      - file: chapters/blackstart/mpec
+      - file: chapters/blackstart/ieee118
+      - file: chapters/blackstart/storms
+  - caption: All together
+    numbered: 1
+    chapters:
+      - file: chapters/closing/one-system
+  - caption: The evidence
+    chapters:
+      - file: book/scoreboard
+      - file: book/findings
+      - file: book/speed
   - caption: Manual
     chapters:
+      - file: book/manual/your-grid
       - file: book/manual/commands
       - file: book/manual/files
+      - file: book/manual/extending
       - file: book/manual/architecture
       - file: book/manual/api
       - file: book/bibliography

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from gridlib.errors import GridlibError, InputError, did_you_mean, refuse
@@ -20,7 +21,19 @@ from gridlib.paths import PUBLISHED
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["STUDIES", "VERDICTS", "Computed", "Entry", "Row", "judge", "read_entries", "reproduce", "table", "tally"]
+__all__ = [
+    "STUDIES",
+    "VERDICTS",
+    "Computed",
+    "Entry",
+    "Row",
+    "judge",
+    "read_entries",
+    "reproduce",
+    "reproduce_file",
+    "table",
+    "tally",
+]
 
 Value: TypeAlias = float | str
 Verdict: TypeAlias = Literal["reproduced", "inferred", "differs", "stand-in"]
@@ -133,8 +146,11 @@ def read_entries(study: str) -> tuple[Entry, ...]:
     """The printed numbers of one study, in the paper's order."""
     if study not in STUDIES:
         raise InputError(f'there is no study "{study}". The studies are: {", ".join(STUDIES)}.')
-    path = PUBLISHED / f"{study}.csv"
-    entries = []
+    return _read_file(PUBLISHED / f"{study}.csv")
+
+
+def _read_file(path: Path) -> tuple[Entry, ...]:
+    study, entries = path.stem, []
     with path.open(encoding="utf-8-sig", newline="") as file:
         for number, row in enumerate(csv.DictReader(file), start=2):
             try:
@@ -163,16 +179,26 @@ def reproduce(
     entries = [entry for name in ([study] if study else STUDIES) for entry in read_entries(name)]
     known = dict.fromkeys(entry.source for entry in entries)
     refuse(*(f'the ledger has no "{name}".{did_you_mean(name, known)}' for name in sources if name not in known))
+    wanted = [entry for entry in entries if not sources or entry.source in sources]
+    return _recompute(wanted, lambda name: import_module(f"gridlib.{name}.published").SOURCES, progress)
+
+
+def reproduce_file(path: Path, sources: Sources) -> list[Row]:
+    """The same for a paper of your own: a file of its printed numbers, and the code that recomputes them."""
+    return _recompute(_read_file(Path(path)), lambda _: sources, None)
+
+
+def _recompute(
+    entries: Sequence[Entry], sources_of: Callable[[str], Sources], progress: Callable[[str], None] | None
+) -> list[Row]:
     groups: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
-        if not sources or entry.source in sources:
-            groups.setdefault((entry.study, entry.source), []).append(entry)
+        groups.setdefault((entry.study, entry.source), []).append(entry)
     rows = []
     for (name, source), group in groups.items():
         if progress:
             progress(f"{name}: {source}")
-        recompute = import_module(f"gridlib.{name}.published").SOURCES.get(source, dict)
-        computed = recompute()
+        computed = sources_of(name).get(source, dict)()
         if unpaired := {entry.quantity for entry in group} ^ set(computed):
             raise GridlibError(f"{name}, {source}: the code and {name}.csv do not both have {sorted(unpaired)}.")
         rows += [judge(entry, computed[entry.quantity]) for entry in group]

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import atexit
 import html
 import io
 import json
+import os
 import shlex
-from collections.abc import Sequence
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
 from contextlib import redirect_stderr
 from typing import Any
 
@@ -20,7 +24,17 @@ from gridlib.cli.console import BAD_INPUT
 from gridlib.errors import InputError
 from gridlib.paths import ROOT
 
-__all__ = ["benchmark", "ledger_by_source", "ledger_grid", "ledger_table", "quote", "set_up", "shell", "show"]
+__all__ = [
+    "benchmark",
+    "ledger_by_source",
+    "ledger_grid",
+    "ledger_table",
+    "quote",
+    "set_up",
+    "shell",
+    "show",
+    "work_in_scratch_folder",
+]
 
 _MARKS = {"reproduced": "=", "inferred": "≈", "differs": "≠", "stand-in": "~"}
 
@@ -44,15 +58,24 @@ def show(items: Sequence[Any]) -> pd.DataFrame:
     return frame.loc[:, (frame != "").any()]
 
 
-def shell(command: str) -> None:
-    """Run a `gridlib` command, and show what it prints but not its progress."""
+def shell(command: str, *, with_messages: bool = False) -> None:
+    """Run a `gridlib` command, and show what it prints. Its progress, warnings and errors show only if asked for."""
     with redirect_stderr(io.StringIO()) as messages:
         try:
             status = main(shlex.split(command)[1:])
         except SystemExit as stop:
             status = BAD_INPUT if stop.code else 0
-    if status == BAD_INPUT:
+    if with_messages:
+        print(messages.getvalue(), end="")
+    elif status == BAD_INPUT:
         raise InputError(messages.getvalue())
+
+
+def work_in_scratch_folder() -> None:
+    """Move to a new folder, which goes when the page has run."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.chdir(folder)
 
 
 def benchmark(study: str) -> Any:
@@ -96,11 +119,12 @@ def ledger_grid(rows: Sequence[ledger.Row]) -> HTML:
     )
 
 
-def ledger_by_source(rows: Sequence[ledger.Row]) -> HTML:
-    """Each table of a paper, folded away under its counts of verdicts."""
+def ledger_by_source(rows: Sequence[ledger.Row], chapters: Mapping[str, str] | None = None) -> HTML:
+    """Each table of a paper, folded away under its counts of verdicts, with a link to its page in `chapters`."""
     parts = []
     for source, counts in ledger.tally(rows, "source").iterrows():
         tags = "".join(f'<span class="{v}">{counts[v]} {v}</span>' for v in ledger.VERDICTS if counts[v])
+        tags += f'<a href="{html.escape(chapters[str(source)])}">chapter</a>' if chapters else ""
         table = ledger_table([row for row in rows if row.source == source]).data
         parts.append(f"<details><summary><b>{html.escape(str(source))}</b>{tags}</summary>{table}</details>")
     return HTML(f'<div class="ledger">{"".join(parts)}</div>')  # type: ignore[no-untyped-call]

@@ -18,7 +18,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from gridlib.errors import GridlibError, InputError
+from gridlib.files.output import make_folder
 from gridlib.files.tables import PathName
+from gridlib.notebooks import executed_pages, write_notebooks
 from gridlib.paths import PACKAGE, ROOT
 
 __all__ = ["BuildError", "build_site"]
@@ -47,15 +49,15 @@ def build_site(
     """
     out = Path(out).resolve()
     work = (Path.cwd() if root.is_relative_to(PACKAGE) else root).resolve() / "_build"
-    try:
-        for folder in (out, work):
-            folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot be made a folder: {error.strerror}.") from error
+    for folder in (out, work):
+        make_folder(folder)
     source = _stage(root, work)
     _run_chapters(source, work / ".jupyter_cache", progress)
     progress("Writing the site")
     site = _write_site(source, work)
+    for download in (site / "_sources").rglob("*.ipynb"):  # The theme's own are full of Sphinx's directives.
+        download.unlink()
+    write_notebooks(site / "_sources", source, work / "jupyter_execute")
     if site != out:
         shutil.copytree(site, out, dirs_exist_ok=True)
     return out / "index.html"
@@ -97,21 +99,19 @@ def _stage(root: Path, work: Path) -> Path:
 def _run_chapters(source: Path, cache_folder: Path, progress: Callable[[str], None]) -> None:
     from jupyter_cache import get_cache
     from jupyter_cache.base import CacheBundleIn
-    from myst_nb.core.read import MystMetadataParsingError, is_myst_markdown_notebook, read_myst_markdown_notebook
+    from myst_nb.core.read import MystMetadataParsingError, read_myst_markdown_notebook
 
     cache = get_cache(cache_folder)
     waiting = {}
-    for page in (page for folder in ("book", "chapters") for page in sorted((source / folder).rglob("*.md"))):
-        text = page.read_text(encoding="utf-8")
-        if is_myst_markdown_notebook(text):
-            try:
-                notebook = read_myst_markdown_notebook(text, path=page)
-            except MystMetadataParsingError as unreadable:
-                raise InputError(f"{page.relative_to(source)}: {unreadable}") from None
-            try:
-                cache.match_cache_notebook(notebook)
-            except KeyError:
-                waiting[page] = notebook
+    for page in executed_pages(source):
+        try:
+            notebook = read_myst_markdown_notebook(page.read_text(encoding="utf-8"), path=page)
+        except MystMetadataParsingError as unreadable:
+            raise InputError(f"{page.relative_to(source)}: {unreadable}") from None
+        try:
+            cache.match_cache_notebook(notebook)
+        except KeyError:
+            waiting[page] = notebook
     progress(
         f"Running {len(waiting)} page{'s' * (len(waiting) > 1)}" if waiting else "Every page is up to date in the cache"
     )

@@ -1,7 +1,10 @@
+import re
 import shutil
 
+import nbformat
 import pytest
 
+from gridlib.notebooks import write_notebooks
 from gridlib.paths import ROOT
 from gridlib.site import BuildError, build_site
 
@@ -57,3 +60,14 @@ def test_a_failed_cell_or_any_warning_stops_the_build_every_time(tiny_book, pros
     for _ in range(2):
         with pytest.raises(BuildError, match=message):
             tiny_book(prose, code)
+
+
+def test_the_notebooks_have_no_directive_left_and_a_student_s_edits_are_kept(tmp_path):
+    written = write_notebooks(tmp_path)
+    assert {path.stem for path in written} >= {path.stem for path in (ROOT / "chapters").rglob("*.md")}
+    for path in written:
+        prose = "".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
+        assert not re.search(r"```\{|\{(glue:text|cite:.|term)\}`\w+[:`]", prose), path
+    assert "def add_kkt" in (tmp_path / "chapters" / "blackstart" / "bilevel.ipynb").read_text(encoding="utf-8")
+    written[0].write_text("mine")
+    assert (write_notebooks(tmp_path), written[0].read_text()) == ([], "mine")

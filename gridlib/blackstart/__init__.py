@@ -8,7 +8,7 @@ from gridlib.blackstart.bounds import least_shed_mwh
 from gridlib.blackstart.formulation import build
 from gridlib.blackstart.inputs import Delays, Goals, Grid, Line, Problem, Unit
 from gridlib.blackstart.investment import try_sites
-from gridlib.blackstart.methods import Solution, iterate, put_in_mpec, solve, solve_mpec
+from gridlib.blackstart.milp import Solution, iterate, put_in_mpec, solve, solve_mpec
 from gridlib.blackstart.search import Aims, Plan, split
 from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate
 from gridlib.blackstart.storms import sample_storms, weather

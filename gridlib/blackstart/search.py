@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from gridlib.arrays import Floats, Ints
-from gridlib.blackstart import exact, formulation, methods
+from gridlib.blackstart import exact, formulation, milp
 from gridlib.blackstart.annealer import Ranking
 from gridlib.blackstart.bounds import least_shed_mwh, max_flow_bound_mwh, relax
 from gridlib.blackstart.inputs import Goals, Problem, Sections, check_goals
@@ -135,7 +135,7 @@ def _meet_minimums(problem: Problem, names: list[str], effort: Effort) -> Sectio
         for unit in problem.units:
             relaxed.rules.add(sum(relaxed.served_mw[:, unit.name]) >= unit.min_mw)
         solve(relaxed, solver)
-        solution = methods.solve(formulation.build(lightest), solver, ["shed_mwh"])
+        solution = milp.solve(formulation.build(lightest), solver, ["shed_mwh"])
     except InfeasibleError:
         raise InfeasibleError(_no_split(problem, names, is_proved=True)) from None
     except NoSolutionError:

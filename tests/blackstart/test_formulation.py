@@ -5,7 +5,7 @@ import pytest
 from grids import best_by_enumeration, random_problem
 
 from gridlib import blackstart, solver
-from gridlib.blackstart import Grid, Line, Problem, Unit, bilevel, methods, paper
+from gridlib.blackstart import Grid, Line, Problem, Unit, bilevel, milp, paper
 from gridlib.errors import InfeasibleError, InputError
 
 PEAK = replace(paper.six_bus(), factors=[0.9, 1.0])
@@ -68,7 +68,7 @@ def test_printed_15_picks_up_no_load_before_the_last_hour():
 def test_printed_21_trades_hours_for_dollars():
     chain = Grid({"1": 0, "2": 10, "3": 0, "4": 0}, [Line(a, b, 0.1) for a, b in ("12", "23", "34")])
     problem = Problem(chain, [Unit("near", "1", 0, 50, None, 30), Unit("cheap", "4", 0, 50, None, 20)])
-    assert "2" in methods.solve_with_printed_preemption(blackstart.build(problem)).sections["cheap"]
+    assert "2" in milp.solve_with_printed_preemption(blackstart.build(problem)).sections["cheap"]
     assert "2" in blackstart.solve(blackstart.build(problem)).sections["near"]
 
 
