@@ -16,7 +16,7 @@ from gridlib.errors import InfeasibleError, NoSolutionError, SolverError
 from gridlib.files.blackstart import read_problem
 from gridlib.solver import Solver
 
-TIME_LIMITS_S = {6: 20, 14: 20, 30: 20, 57: 20, 118: 150, 300: 30}
+TIME_LIMITS_S = {6: 15, 14: 15, 30: 15, 57: 15, 118: 150, 300: 30}
 PROOF_NODES, LONG_EFFORT = 100_000, 10
 
 
@@ -81,7 +81,7 @@ def main() -> None:
         measure("warm-up", run, "fast path", buses)
     slow, fast = ("MPEC", "iterative", "one MILP", "one MILP, mean hour"), ("fast path", "fast path, no LP bound")
     rows = [measure(method, run, method, buses) for buses in TIME_LIMITS_S for method in fast]
-    sites = [other_sites(seed) for seed in range(6)]
+    sites = [other_sites(seed) for seed in range(5)]
     with ThreadPoolExecutor(2) as pool:  # HiGHS runs on one thread, so each of these has a core to itself.
         proof = pool.submit(measure, "proof", prove)
         runs = [

@@ -117,20 +117,20 @@ def on_real_demand(folder: Path, later_folder: Path) -> list[Figures]:
 
 def main(scratch: Path) -> None:
     """Measure everything in one run."""
-    folders = {"seed 0": scratch / "0", "seed 1": scratch / "1", "later": scratch / "later"}
+    folders = {"seed 0": scratch / "0", "seed 1": scratch / "1", "seed 2": scratch / "2", "later": scratch / "later"}
     if is_real := NORTH_ISLAND.exists():
-        for folder, option in zip(folders.values(), ("--seed=0", "--seed=1", "--year=2024"), strict=True):
+        for folder, option in zip(folders.values(), ("--seed=0", "--seed=1", "--seed=2", "--year=2024"), strict=True):
             subprocess.run([sys.executable, NORTH_ISLAND / "split_into_feeders.py", folder, option], check=True)
     else:
         write_example("stand-in", folders["seed 0"])
     measure("warm-up", growth, 30, 48)
-    rows = [measure(f"gridlib blocks, {seed}", command, folders[seed]) for seed in ("seed 0", "seed 1")[: 1 + is_real]]
+    rows = [measure(f"gridlib blocks, {seed}", command, folders[seed]) for seed in list(folders)[: 1 + 2 * is_real]]
     with ThreadPoolExecutor(2) as pool:  # HiGHS runs on one thread, so each of these has a core to itself.
         given = (folders["seed 0"], rows[0]["seconds"])
         rows += pool.map(
             lambda n: measure(f"printed MILP on {n} points, seed 0", printed_milp, given[0], n, given[1]), (48, 96)
         )
-    sizes = [(300, 17_520), (600, 17_520), (1194, 17_520), (2400, 17_520), (1194, 96), (1194, 1344), (1194, 4380)]
+    sizes = [(300, 17_520), (600, 17_520), (1194, 17_520), (2400, 17_520), (1194, 96), (1194, 1344)]
     results = {"rows": rows, "growth": [measure("growth", growth, *size) for size in sizes]}
     results["forms"] = [forms(seed) for seed in range(4)]
     results["real"] = on_real_demand(folders["seed 0"], folders["later"]) if is_real else []

@@ -18,13 +18,16 @@ from gridlib.blocks.kernel import FAR, Heat, Space, State
 from gridlib.chance import stream
 from gridlib.effort import Effort
 
-FULL_SIZE_MOVES, FULL_SIZE_FEEDERS = 3e8, 1194
-LAST_TRIES, RELEASE = 30, (0.5, 0.85)
-TIGHT_ROWS, STRETCH, MEETINGS, MOST_SHORTFALL = 128, 2_000_000, 20, 1 << 25
-HOT, COLD = 0.03, 0.004
+FULL_SIZE_MOVES, FULL_SIZE_FEEDERS = 3.6e8, 1194
+TIGHT_ROWS, STRETCH, MEETINGS, MOST_SHORTFALL = 128, 80_000, 20, 1 << 25
+HOT, COLD = 0.022, 0.008
 """The first and last temperatures, as shares of a feeder's cost."""
-SOFT, FIRM, LATE = 0.01, 0.15, 0.85
+SOFT, FIRM = 0.002, 0.005
 """The first and last penalties of a shortfall at one time, as shares of the price of covering it all year."""
+LEAST_WEIGHT, GROWTH, FADING = 4, 1.13, 0.988
+"""A time's own weight on that penalty, and its factors after a stretch in violation and out of it."""
+RELEASE, LATE, LAST_TRIES = (0.5, 0.85), 0.88, 30
+"""When in a cooling the allowance is let out, and when the bands start to be enforced."""
 
 
 class Found(NamedTuple):
@@ -77,7 +80,8 @@ class Walk:
 
     def __init__(self, year: Year, start: Ints, random: Records) -> None:
         held = np.zeros((len(year.group), year.space.shares.shape[2]), np.int32)
-        self.year, self.state = year, State(np.full(len(year.pool), year.none), held, held - 1, random)
+        self.year, self.state = year, State(np.full(len(year.pool), year.none), held, held + 1, random)
+        self.stubborn = np.ones(held.shape)
         self.best, self.energy, self.firmness = Found(math.inf, math.inf, start), 0.0, 1.0
         self.go_to(start[year.pool])
         self.is_within = self._note(self.state.roles)
@@ -91,15 +95,23 @@ class Walk:
         """Walk on. So many of the worst block-periods are `excused`, and cannot bind."""
         year, state = self.year, self.state
         slack = year.slack(state.held)
+        state.weights[:] = LEAST_WEIGHT * self.stubborn
         if excused:
             least = year.least_slack(state.held)
-            counts = np.full(least.shape, -1)
+            counts = np.ones(least.shape, np.int32)
             counts.flat[_least(least.ravel(), min(excused, least.size))] = 0
-            state.counts[:] = counts[year.group]
-            slack = np.where(np.tile(state.counts, 2), slack, FAR)
+            state.weights[:] *= counts[year.group]
+            slack = np.where(np.tile(state.weights, 2), slack, FAR)
         tight = np.array([_least(row, min(TIGHT_ROWS, len(row))) for row in slack])
         best, energy = kernel.walk(year.space, state, heat, tight, moves)
         self.is_within, self.energy = self._note(best, heat.budget), 0.7 * self.energy + 0.3 * energy
+
+    def reweigh(self) -> None:
+        """The times that are in violation gain weight, and the others slowly lose what they had gained."""
+        space, held = self.year.space, self.state.held
+        is_short = ((held < space.low[:, None]) | (held > space.high[:, None])) & (self.state.weights > 0)
+        self.stubborn *= np.where(is_short, GROWTH, FADING)
+        np.clip(self.stubborn, 1, kernel.MOST_WEIGHT // LEAST_WEIGHT, out=self.stubborn)
 
     def _note(self, roles: Ints, budget: float = math.inf) -> bool:
         """Keep these roles if they are the best yet, and say whether they are within the allowance."""
@@ -126,13 +138,14 @@ class Annealer:
     effort: Effort
     must_stop: Callable[[], bool]
     stopped: bool = False
+    coolings: int = 0
 
     def cheapen(
         self, year: Year, starts: Sequence[Ints], feeder_cost: float, whole_cost: float, share: float = 1.0
     ) -> Found:
         """Lower the cost within the allowance. Heat follows `feeder_cost`, and the penalty `whole_cost`."""
         periods = year.space.shares.shape[2]
-        price = whole_cost / (year.need * year.whole)
+        price = whole_cost / (year.need * year.whole * LEAST_WEIGHT)
 
         def step(walk: Walk, done: float, moves: int) -> None:
             if done > LATE:  # The penalty now rises until the walk is within the allowance about half the time.
@@ -144,6 +157,7 @@ class Annealer:
                 year.allowance % periods * np.clip((RELEASE[1] - done) / (RELEASE[1] - RELEASE[0]), 0, 1)
             )
             walk.stretch(heat, moves, excused)
+            walk.reweigh()
             for _ in range(LAST_TRIES * (done == 1)):
                 if not walk.is_within:
                     heat = heat._replace(weight=1.5 * heat.weight)
@@ -159,7 +173,7 @@ class Annealer:
             cap = int(np.clip(band * 0.02**done, 1, MOST_SHORTFALL))
             temperature = (0.1 * (walk.best.excess + year.allowance) + 1) * 0.03**done
             if walk.best.excess:
-                walk.stretch(Heat(temperature, 0.0, 1 / cap, cap, budget), moves)
+                walk.stretch(Heat(temperature, 0.0, 1 / (cap * LEAST_WEIGHT), cap, budget), moves)
 
         return self._run(year, starts, step, share)
 
@@ -167,7 +181,8 @@ class Annealer:
         size = min(1.0, year.feeders / FULL_SIZE_FEEDERS) ** 1.15
         moves = share * self.effort.scale * FULL_SIZE_MOVES * size
         stretches = max(5 * MEETINGS, round(moves / STRETCH))
-        walks = [Walk(year, start, stream(self.effort.seed, n)) for n, start in enumerate(starts)]
+        self.coolings += 1
+        walks = [Walk(year, start, stream(self.effort.seed, self.coolings, n)) for n, start in enumerate(starts)]
 
         def advance(walk: Walk, part: Floats) -> None:
             for done in part:
@@ -176,7 +191,7 @@ class Annealer:
                     step(walk, float(done), math.ceil(moves / stretches))
 
         with ThreadPoolExecutor(len(walks)) as pool:
-            for part in np.array_split(np.linspace(0, 1, stretches), MEETINGS):
+            for meeting, part in enumerate(np.array_split(np.linspace(0, 1, stretches), MEETINGS), start=1):
                 list(pool.map(advance, walks, [part] * len(walks)))
                 best = min((walk.best for walk in walks), key=lambda found: found[:2])
                 if self.stopped:
@@ -184,8 +199,9 @@ class Annealer:
                 ahead, *behind = sorted(walks, key=lambda walk: walk.energy)
                 for walk in behind:
                     walk.go_to(ahead.state.roles)
-                    walk.energy = ahead.energy
-                if share > 0.1:
+                    walk.energy, walk.stubborn = ahead.energy, ahead.stubborn.copy()
+                done_pct = 100 * meeting // MEETINGS
+                if share > 0.1 and done_pct % 25 == 0:
                     in_hand = "" if best.excess else ", with a selection in hand"
-                    self.effort.report(f"annealing, {part[-1]:.0%} done{in_hand}")
+                    self.effort.report(f"annealing, {done_pct} % done{in_hand}")
         return best

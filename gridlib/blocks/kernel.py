@@ -18,7 +18,7 @@ CHUNK, PAGE = 32, 512
 """Rows at hand are summed a chunk at a time, and the year a page at a time."""
 BATCH, SHIFTS, PAIRS, RINGS, REACH = 256, 0.04, 0.75, 0.1, 0.25
 """Moves are drawn in batches, with these shares of each kind. A partner is within `REACH` of the order of size."""
-FAR = 1 << 29
+FAR, MOST_WEIGHT = 1 << 29, 512
 MOVES_A_PAGE = 2
 """Effort is counted in moves, and a page of one band takes about as long as this many."""
 
@@ -39,16 +39,16 @@ class Space(NamedTuple):
 
 
 class State(NamedTuple):
-    """Each feeder's role; each band's share at every time; and -1 where that counts, or 0 where it is excused."""
+    """Each feeder's role; each band's share at every time; and the weight of a shortfall then, 0 if it is excused."""
 
     roles: Ints
     held: Records
-    counts: Records
+    weights: Records
     random: Records
 
 
 class Heat(NamedTuple):
-    """A move's energy is its cost times `cost_weight`, plus `weight` times the shortfalls, each up to `cap`."""
+    """The energy is the cost times `cost_weight`, plus `weight` times the weighted shortfalls, each up to `cap`."""
 
     temperature: float
     cost_weight: float
@@ -71,11 +71,14 @@ def walk(space: Space, state: State, heat: Heat, tight: Ints, moves: int) -> tup
         np.full((bands, chunks, CHUNK), FAR, np.int32),
     )
     at_hand, sign = np.full((bands, chunks * CHUNK), -1), np.zeros((bands, 3), np.int32)
+    heft, quick_cap = np.zeros_like(slack), np.int32(min(cap, 2**31 // (CHUNK * MOST_WEIGHT) - 1))
     short, proposed, touched = np.zeros(bands, np.int64), np.zeros(bands, np.int64), np.zeros(bands, np.int64)
     for band in range(bands):
         short[band] = _shortfall(space, state, band, (0, 0, 0), sign[band], cap, np.inf)[0]
         for place in range(tight.shape[1]):
-            _take_row(space, state, band, tight[band, place], place, (effect[band], slack[band], at_hand[band]))
+            _take_row(
+                space, state, band, tight[band, place], place, (effect[band], slack[band], heft[band], at_hand[band])
+            )
     cost, all_short = 0.0, short.sum()
     for j, role in enumerate(roles):
         cost += costs[j, role]
@@ -120,7 +123,8 @@ def walk(space: Space, state: State, heat: Heat, tight: Ints, moves: int) -> tup
                     added = (
                         sa * effect[band, step, a, r] + sb * effect[band, step, b, r] + sc * effect[band, step, c, r]
                     )
-                    total = np.int32(total + min(max(np.int32(-slack[band, step, r] - added), np.int32(0)), cap))
+                    lacking = min(max(np.int32(-slack[band, step, r] - added), np.int32(0)), quick_cap)
+                    total = np.int32(total + lacking * heft[band, step, r])
                 left -= total
             if left < 0:
                 break
@@ -131,7 +135,14 @@ def walk(space: Space, state: State, heat: Heat, tight: Ints, moves: int) -> tup
             proposed[band], worst, pages = _shortfall(space, state, band, who, sign[band], cap, room)
             room, moves = room - proposed[band], moves - MOVES_A_PAGE * pages
             if worst >= 0 and worst not in at_hand[band]:
-                _take_row(space, state, band, worst, slack[band].argmax(), (effect[band], slack[band], at_hand[band]))
+                _take_row(
+                    space,
+                    state,
+                    band,
+                    worst,
+                    slack[band].argmax(),
+                    (effect[band], slack[band], heft[band], at_hand[band]),
+                )
             if room < 0:
                 break
         if room < 0:
@@ -159,14 +170,21 @@ def _shortfall(
     A row is a time for the lower edge, or that plus the number of times for the upper.
     """
     shares, low, high, periods = space.shares[space.layer[band]], space.low[band], space.high[band], state.held.shape[1]
-    one, two, three, held, counts = shares[who[0]], shares[who[1]], shares[who[2]], state.held[band], state.counts[band]
+    one, two, three, held, weights = (
+        shares[who[0]],
+        shares[who[1]],
+        shares[who[2]],
+        state.held[band],
+        state.weights[band],
+    )
     sa, sb, sc, total, worst, worst_page, pages = sign[0], sign[1], sign[2], 0, 0, 0, 0
     for first in range(0, periods, PAGE):
         page: Any = 0
         pages += 1
         for t in range(np.uint64(first), np.uint64(min(periods, first + PAGE))):
             share = np.int32(held[t] + sa * one[t] + sb * two[t] + sc * three[t])
-            page += np.int32(min(max(max(np.int32(low - share), np.int32(share - high)), np.int32(0)), cap) & counts[t])
+            lacking = np.int32(max(max(np.int32(low - share), np.int32(share - high)), np.int32(0)))
+            page += np.int32(min(lacking, cap)) * weights[t]
         total += page
         if page > worst:
             worst, worst_page = page, first
@@ -175,19 +193,22 @@ def _shortfall(
     row, worst = -1, 0
     for t in range(worst_page, min(periods, worst_page + PAGE) if total else 0):
         share = held[t] + sa * one[t] + sb * two[t] + sc * three[t]
-        if max(low - share, share - high) > worst and counts[t]:
+        if max(low - share, share - high) > worst and weights[t]:
             row, worst = t + periods * (share > high), max(low - share, share - high)
     return total, row, pages
 
 
 @compiled
-def _take_row(space: Space, state: State, band: int, row: int, place: int, rows: tuple[Records, Records, Ints]) -> None:
-    (effect, slack, at_hand), (is_upper, t) = rows, divmod(row, state.held.shape[1])
+def _take_row(
+    space: Space, state: State, band: int, row: int, place: int, rows: tuple[Records, Records, Records, Ints]
+) -> None:
+    (effect, slack, heft, at_hand), (is_upper, t) = rows, divmod(row, state.held.shape[1])
     shares, held, chunk, lane = space.shares[space.layer[band]], state.held[band, t], place // CHUNK, place % CHUNK
     for j in range(len(shares)):
         effect[chunk, j, lane] = -shares[j, t] if is_upper else shares[j, t]
     room = space.high[band] - held if is_upper else held - space.low[band]
-    at_hand[place], slack[chunk, lane] = row, room if state.counts[band, t] else FAR
+    heft[chunk, lane] = state.weights[band, t]
+    at_hand[place], slack[chunk, lane] = row, room if state.weights[band, t] else FAR
 
 
 @compiled

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridlib.arrays import Floats, Ints
 from gridlib.blocks import allowance, formulation, milp
-from gridlib.blocks.annealer import Annealer, Year
+from gridlib.blocks.annealer import Annealer, Found, Year
 from gridlib.blocks.bands import list_bands, role_costs, to_roles, to_selection
 from gridlib.blocks.inputs import Problem, Relay, Selection
 from gridlib.blocks.relaxation import Relaxation, relax
@@ -21,6 +21,7 @@ from gridlib.errors import InfeasibleError, InputError, NoSolutionError, out_of_
 from gridlib.solver import Solver
 
 MOST_BINARIES_FOR_MILP, MILP_NODES, MILP_ROUNDS, TIMES_A_ROUND = 100, 3000, 12, 24
+MOST_COOLINGS = 3
 LEAST_FOR_A_POOL, POOL_MARKUP = 400, 0.1
 """With that many feeders, those that the relaxation finds dearer than their worth by this share are left out."""
 
@@ -102,7 +103,7 @@ def select(
         dear = scales[0] + per_change, scales[1] * (1 + per_change / scales[0])
         candidates = _anneal(annealer, year, [start, start], dear)
         # Beside the price of a change, costs were only noise. Now hold the bands firmly, and cool on the cost.
-        candidates.append(annealer.cheapen(year, [candidates[-1]] * 2, scales[0], 1e5 * dear[1], share=0.2).roles)
+        candidates.append(annealer.cheapen(year, [candidates[-1]] * 2, scales[0], 1e6 * dear[1], share=0.2).roles)
     allowed, stopped = problem.scheme.max_violations, annealer.stopped
     roles = min([start, *candidates], key=lambda r: (max(allowed, _replay(problem, r).violations), _total(costs, r)))
 
@@ -176,21 +177,28 @@ def _afresh(
     is_near = (relaxation.reduced_costs <= POOL_MARKUP * costs[:, :-1]) & np.isfinite(costs[:, :-1])
     years.append(Year(problem, costs, np.flatnonzero(is_near.any(axis=1) | (start < costs.shape[1] - 1))))
     trials = [annealer.cheapen(year, starts, *scales, share=0.03) for year in years]
-    is_pool_better = not trials[1].excess and (trials[0].excess or trials[1].cost < 1.002 * trials[0].cost)
+    is_pool_better = not trials[1].excess and (trials[0].excess or trials[1].cost < 1.005 * trials[0].cost)
     return [*(trial.roles for trial in trials), *_anneal(annealer, years[bool(is_pool_better)], starts, scales)]
 
 
 def _anneal(annealer: Annealer, year: Year, starts: list[Ints], scales: tuple[float, float]) -> list[Ints]:
-    found = [annealer.cheapen(year, starts, *scales)]
+    found: list[Found] = []
+    coolings = max(1, min(MOST_COOLINGS, round(MOST_COOLINGS * annealer.effort.scale)))
+    for number in range(1, coolings + 1):  # Each ends in a valley of its own, and the best of a few beats one long one.
+        annealer.effort.report(f"cooling {number} of {coolings}")
+        found.append(annealer.cheapen(year, [found[0].roles] * 2 if found else starts, *scales, share=1 / coolings))
+        found.sort(key=lambda each: each[:2])
+        if found[0].excess or annealer.stopped:
+            break
     if found[0].excess and not annealer.stopped:
         annealer.effort.report("the bands are tight; trying again with a firmer penalty")
-        found.insert(0, annealer.cheapen(year, starts, scales[0], 20 * scales[1], share=0.4))
+        found.insert(0, annealer.cheapen(year, starts, scales[0], 100 * scales[1], share=0.4))
     if found[0].excess and not annealer.stopped:
         annealer.effort.report("no selection is within the allowance yet; looking for the fewest violations")
         found.append(annealer.steady(year, [min(found, key=lambda each: each[:2]).roles] * 2, share=0.3))
         if not (found[-1].excess or annealer.stopped):
-            found.append(annealer.cheapen(year, [found[-1].roles] * 2, scales[0], 1000 * scales[1], share=0.2))
-    return [each.roles for each in found]
+            found.append(annealer.cheapen(year, [found[-1].roles] * 2, scales[0], 10_000 * scales[1], share=0.2))
+    return [each.roles for each in sorted(found, key=lambda each: each[:2], reverse=True)]
 
 
 def _plan(problem: Problem, roles: Ints, bound: float, *, is_proved: bool, stopped: bool, by_cost: bool) -> Plan:

@@ -31,7 +31,8 @@ OVERFLOW = """() => {
     const edge = document.documentElement.clientWidth + 1;
     const wide = [...document.querySelectorAll('article :is(p, table, pre, img, dl, .math, code)')]
         .filter(e => e.getBoundingClientRect().right > edge && !scrolls(e.parentElement));
-    return [...wide.map(e => e.outerHTML.slice(0, 90)), ...(document.documentElement.scrollWidth > edge ? ['page'] : [])];
+    return [...wide.map(e => e.outerHTML.slice(0, 90)),
+        ...(document.documentElement.scrollWidth > edge ? ['page'] : [])];
 }"""
 
 
