@@ -19,7 +19,7 @@ from gridlib.blackstart.inputs import Problem, Sections
 from gridlib.errors import NoSolutionError
 from gridlib.solver import Model, Solver, solve
 
-HOUR_GROUPS, MOST_FLOWS_FOR_LP, MOST_LOOPS_A_BUS = 3, 4000, 5
+HOUR_GROUPS, MOST_FLOWS_FOR_LP, MOST_LOOPS_A_BUS = 3, 1200, 5
 
 
 def least_shed_mwh(
@@ -33,6 +33,7 @@ def least_shed_mwh(
 
     Each gets `nodes` nodes of branch and bound, from the split `start`. With 0 it is a linear programme,
     which by default has the loops of up to 6 buses. Branching has those of up to 4, or 5 from 1000 nodes on.
+    Beyond 1200 lines times units the LP takes minutes, so with no nodes the bound is then a maximum flow.
     """
     by_max_flow = max_flow_bound_mwh(problem)
     if len(problem.lines) * len(problem.units) > MOST_FLOWS_FOR_LP and not nodes:

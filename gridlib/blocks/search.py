@@ -21,7 +21,8 @@ from gridlib.errors import InfeasibleError, InputError, NoSolutionError, out_of_
 from gridlib.solver import Solver
 
 MOST_BINARIES_FOR_MILP, MILP_NODES, MILP_ROUNDS, TIMES_A_ROUND = 100, 3000, 12, 24
-MOST_COOLINGS = 3
+HEATS = (1.0, 1.0, 0.75, 0.6, 0.5)
+"""Each cooling starts from the best so far. The hot ones find a new valley, and the mild ones deepen the best."""
 LEAST_FOR_A_POOL, POOL_MARKUP = 400, 0.1
 """With that many feeders, those that the relaxation finds dearer than their worth by this share are left out."""
 
@@ -183,10 +184,11 @@ def _afresh(
 
 def _anneal(annealer: Annealer, year: Year, starts: list[Ints], scales: tuple[float, float]) -> list[Ints]:
     found: list[Found] = []
-    coolings = max(1, min(MOST_COOLINGS, round(MOST_COOLINGS * annealer.effort.scale)))
-    for number in range(1, coolings + 1):  # Each ends in a valley of its own, and the best of a few beats one long one.
-        annealer.effort.report(f"cooling {number} of {coolings}")
-        found.append(annealer.cheapen(year, [found[0].roles] * 2 if found else starts, *scales, share=1 / coolings))
+    heats = HEATS if annealer.effort.scale >= 0.5 else HEATS[:1]
+    for number, heat in enumerate(heats, start=1):
+        annealer.effort.report(f"cooling {number} of {len(heats)}")
+        origins, share = [found[0].roles] * 2 if found else starts, max(1 / 3, 1 / len(heats))
+        found.append(annealer.cheapen(year, origins, heat * scales[0], scales[1], share))
         found.sort(key=lambda each: each[:2])
         if found[0].excess or annealer.stopped:
             break

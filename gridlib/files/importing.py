@@ -116,7 +116,7 @@ def assemble(buses: Sequence[Bus], branches: Sequence[Branch], assumptions: Assu
     ]
     devices = [Device(kind, b.name, end) for b in branches for kind, end in zip(b.devices, b.ends, strict=True) if kind]
     if assumptions.breakers and (heads := _unprotected_heads(branches, [node_of[source] for source in sources])):
-        warn(f"a breaker is assumed at the head of {len(heads)} feeders that have none (--no-breakers).")
+        warn(f"a breaker is assumed at the head of each feeder that has none, {len(heads)} in all (--no-breakers).")
         devices = [device for device in devices if device.site not in heads] + [
             Device("breaker", *site) for site in heads
         ]
