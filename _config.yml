@@ -24,6 +24,7 @@ html:
 sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx_exercise, sphinx-mathjax-offline]
   local_extensions:
+    downloads: book/_extensions
     offline: book/_extensions
   config:
     autodoc_member_order: bysource

@@ -71,7 +71,7 @@ def walk(space: Space, state: State, heat: Heat, tight: Ints, moves: int) -> tup
         np.full((bands, chunks, CHUNK), FAR, np.int32),
     )
     at_hand, sign = np.full((bands, chunks * CHUNK), -1), np.zeros((bands, 3), np.int32)
-    heft, quick_cap = np.zeros_like(slack), np.int32(min(cap, 2**31 // (CHUNK * MOST_WEIGHT) - 1))
+    heft, quick_cap = np.zeros_like(slack), np.int32(min(heat.cap, 2**31 // (CHUNK * MOST_WEIGHT) - 1))
     short, proposed, touched = np.zeros(bands, np.int64), np.zeros(bands, np.int64), np.zeros(bands, np.int64)
     for band in range(bands):
         short[band] = _shortfall(space, state, band, (0, 0, 0), sign[band], cap, np.inf)[0]
