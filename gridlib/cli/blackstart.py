@@ -77,7 +77,7 @@ def blackstart(options: argparse.Namespace) -> int:
         means = {goal: sum(getattr(each, goal) for each in outcomes) / len(unseen) for goal in Goals._fields[:2]}
         summary["storms"] = {"count": len(unseen), **means, "worst_shed_mwh": max(o.shed_mwh for o in outcomes)}
     if plan.dispatch.dark:
-        tell(f"warning: no unit can reach bus {some(plan.dispatch.dark, 20)}. Demand there counts as shed.")
+        console.warn(f"no unit can reach bus {some(plan.dispatch.dark, 20)}. Demand there counts as shed.")
     if options.json:
         console.print_json(summary)
     else:

@@ -12,8 +12,6 @@ from gridlib.errors import InputError, out_of_range, refuse, some
 
 if TYPE_CHECKING:
     from gridlib.blocks import Plan, Problem, Replay, Scheme
-    from gridlib.blocks.inputs import Selection
-    from gridlib.effort import Effort
 
 
 def register(commands: Commands) -> None:
@@ -58,7 +56,7 @@ def register(commands: Commands) -> None:
 
 def blocks(options: argparse.Namespace) -> int:
     """Choose the feeders for each load-shedding block, or check a selection (Part II)."""
-    from gridlib.blocks import changes, front, simulate
+    from gridlib.blocks import changes, front, select, simulate
     from gridlib.files.blocks import read_selection, write_selection
 
     problem, later = _read(options)
@@ -66,7 +64,12 @@ def blocks(options: argparse.Namespace) -> int:
     if previous is not None and (gone := sorted(set(previous) - set(problem.demand.feeders))):
         warn(f"{options.previous}: these feeders are no longer listed, so they lose their relays: {some(gone)}.")
     with console.effort_from(options) as effort:
-        plan = _check(problem, options.check) if options.check else _search(problem, previous, options, effort)
+        if options.check:
+            plan = _check(problem, options.check)
+        else:
+            plan = select(
+                problem, effort, previous=previous, change_cost=options.change_cost, margin_pct=options.margin
+            )
         plans = [] if plan.stopped else front(problem, [int(count) for count in options.front], effort)
     summary = _summary(plan)
     if previous is not None:
@@ -145,12 +148,6 @@ def _scheme(options: argparse.Namespace) -> Scheme:
     if min(scheme.targets_pct) <= scheme.tolerance_pct:
         warn("a target is no more than the tolerance, so an empty block meets it. Targets are in per cent, as 10,6.")
     return scheme
-
-
-def _search(problem: Problem, previous: Selection | None, options: argparse.Namespace, effort: Effort) -> Plan:
-    from gridlib.blocks import select
-
-    return select(problem, effort, previous=previous, change_cost=options.change_cost, margin_pct=options.margin)
 
 
 def _check(problem: Problem, path: str) -> Plan:

@@ -80,7 +80,7 @@ def _read(options: argparse.Namespace) -> tuple[Network, Procedure]:
     console.check_outputs(options, list(network_files(options.network).values()))
     network = read_network(options.network, _warn_unless_of_hours, console.assumptions_from(options))
     if lines := overloaded_lines(network):
-        console.tell(f"warning: overloaded before any fault, and allowed that much: {some(lines, MOST_LISTED)}.")
+        console.warn(f"overloaded before any fault, and allowed that much: {some(lines, MOST_LISTED)}.")
     return network, _procedure(options)
 
 

@@ -72,7 +72,7 @@ def _read(options: argparse.Namespace) -> Network:
     console.check_outputs(options, list(network_files(options.network).values()))
     network = read_network(options.network, console.warn, console.assumptions_from(options))
     if not any(network.tree.failure_rate):
-        console.tell(f"warning: {options.network}: nothing has a failure_rate, so nothing ever fails.")
+        console.warn(f"{options.network}: nothing has a failure_rate, so nothing ever fails.")
     return network
 
 

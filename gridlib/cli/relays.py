@@ -166,7 +166,7 @@ def check(options: argparse.Namespace) -> int:
     report = relays.check(outages, settings, criteria, workers=console.workers_from(options))
     for number, stage in enumerate(report.settings, start=1):
         if stage.delay_s > criteria.horizon_s:
-            console.tell(f"warning: stage {number} waits {stage.delay_s:g} s, longer than the run. Is that in ms?")
+            console.warn(f"stage {number} waits {stage.delay_s:g} s, longer than the run. Is that in ms?")
     rows = report.rows()
     margin = {"margin_pct": relays.margin_pct(outages, report.settings, criteria)} if options.find_margin else {}
     if options.json:
