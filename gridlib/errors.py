@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-__all__ = ["GridlibError", "InfeasibleError", "InputError", "NoSolutionError", "SolverError"]
+__all__ = ["BoundError", "GridlibError", "InfeasibleError", "InputError", "NoSolutionError", "SolverError"]
 
 MOST_FAULTS_SHOWN = 20
 
@@ -39,6 +39,10 @@ class NoSolutionError(GridlibError):
 
 class SolverError(GridlibError):
     """A solver failed, or the simulator contradicts its answer."""
+
+
+class BoundError(SolverError):
+    """A bound is better than an answer that is known to be feasible, so the bound is false."""
 
 
 def refuse(*faults: str | None) -> None:

@@ -1,32 +1,35 @@
 """The ledger: each number that a paper prints, beside the number that the code computes, with a verdict.
 
-`data/published/STUDY.csv` holds the printed numbers and the verdicts on record. The study's
+`data/published/STUDY.csv` holds the printed numbers, their kinds and the verdicts on record. The study's
 `published` module recomputes them, and knows nothing of the printed value that it is being held to.
 """
 
 from __future__ import annotations
 
 import csv
+import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from gridlib.errors import GridlibError, InputError, did_you_mean, refuse
-from gridlib.paths import PUBLISHED
+from gridlib.paths import BENCHMARKS, PUBLISHED
 
 if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = [
+    "KINDS",
     "STUDIES",
     "VERDICTS",
     "Computed",
     "Entry",
     "Row",
+    "benchmark",
     "judge",
     "read_entries",
     "reproduce",
@@ -38,6 +41,8 @@ __all__ = [
 Value: TypeAlias = float | str
 Verdict: TypeAlias = Literal["reproduced", "inferred", "differs", "stand-in"]
 VERDICTS: tuple[Verdict, ...] = ("reproduced", "inferred", "differs", "stand-in")
+KINDS = ("computation", "arithmetic", "trivial")
+"""What a match is evidence of: our model or simulator, a sum of the paper's own values, or a zero, blank or repeat."""
 
 STUDIES = {
     "relays": "Qadri 2008",
@@ -51,7 +56,7 @@ STUDIES = {
 
 @dataclass(frozen=True)
 class Entry:
-    """A printed number, and the verdict on record for it. `tolerance` is absolute."""
+    """A printed number, with the verdict on record for it and one of the `KINDS`. `tolerance` is absolute."""
 
     study: str
     source: str
@@ -59,6 +64,7 @@ class Entry:
     published: Value
     tolerance: float
     recorded: str
+    kind: str = "computation"
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,7 @@ class Row:
     from_stated: Value | None
     from_inferred: Value | None
     recorded: str
+    kind: str = "computation"
 
     @property
     def changed(self) -> bool:
@@ -131,7 +138,7 @@ def judge(entry: Entry, computed: Computed) -> Row:
     if value is None:
         raise GridlibError(f'{entry.source}, "{entry.quantity}": nothing was computed.')
     printed = entry.study, entry.source, entry.quantity, entry.published
-    return Row(*printed, value, entry.tolerance, verdict, reason, stated, inferred, entry.recorded)
+    return Row(*printed, value, entry.tolerance, verdict, reason, stated, inferred, entry.recorded, entry.kind)
 
 
 def _plain(value: Value | None) -> Value | None:
@@ -153,11 +160,15 @@ def _read_file(path: Path) -> tuple[Entry, ...]:
     study, entries = path.stem, []
     with path.open(encoding="utf-8-sig", newline="") as file:
         for number, row in enumerate(csv.DictReader(file), start=2):
+            kind = row.get("kind") or "computation"
+            if kind not in KINDS:
+                raise InputError(
+                    f'{path.name}, row {number}: kind is "{kind}", but must be one of: {", ".join(KINDS)}.'
+                )
             try:
                 printed = _number_or_text(row["published"])
-                entries.append(
-                    Entry(study, row["source"], row["quantity"], printed, float(row["tolerance"]), row["verdict"])
-                )
+                tolerance = float(row["tolerance"])
+                entries.append(Entry(study, row["source"], row["quantity"], printed, tolerance, row["verdict"], kind))
             except (KeyError, TypeError, ValueError) as error:
                 raise InputError(
                     f"{path.name}, row {number}: needs source, quantity, published, a numeric tolerance and verdict."
@@ -170,6 +181,11 @@ def _number_or_text(text: str) -> Value:
         return float(text)
     except ValueError:
         return text
+
+
+def benchmark(study: str) -> Any:
+    """The figures that `benchmarks/STUDY.py` last recorded. The ledger's running times come from here."""
+    return json.loads((BENCHMARKS / f"{study}.json").read_text(encoding="utf-8"))
 
 
 def reproduce(
@@ -212,7 +228,7 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
     return pd.DataFrame([vars(row) for row in rows], columns=list(Row.__dataclass_fields__))
 
 
-def tally(rows: Iterable[Row], by: Literal["study", "source"] = "study") -> pd.DataFrame:
+def tally(rows: Iterable[Row], by: Literal["study", "source", "kind"] = "study") -> pd.DataFrame:
     """How many rows have each verdict."""
     frame = table(rows)
     counts = frame.groupby([by, "verdict"]).size().unstack(fill_value=0)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import atexit
 import html
 import io
-import json
 import os
 import shlex
 import shutil
@@ -22,7 +21,7 @@ from gridlib import ledger, style
 from gridlib.cli import main
 from gridlib.cli.console import BAD_INPUT
 from gridlib.errors import InputError
-from gridlib.paths import ROOT
+from gridlib.ledger import benchmark
 
 __all__ = [
     "benchmark",
@@ -78,28 +77,27 @@ def work_in_scratch_folder() -> None:
     os.chdir(folder)
 
 
-def benchmark(study: str) -> Any:
-    """The latest figures of `benchmarks/STUDY.py`."""
-    return json.loads((ROOT / "benchmarks" / "results" / f"{study}.json").read_text(encoding="utf-8"))
-
-
 def ledger_table(rows: Sequence[ledger.Row]) -> HTML:
     """Printed against computed, one row for each number, with the reasons as notes."""
     notes = ledger.number_reasons(rows)
-    columns = {"printed": "published", "from stated inputs": "from_stated", "from inferred inputs": "from_inferred"}
-    if any(row.verdict == "stand-in" for row in rows):
-        columns["on the stand-in"] = "computed"
-    columns = {title: key for title, key in columns.items() if any(getattr(row, key) is not None for row in rows)}
+    columns: dict[str, list[ledger.Value | None]] = {
+        "printed": [row.published for row in rows],
+        "from stated inputs": [row.from_stated for row in rows],
+        "from inferred inputs": [row.from_inferred for row in rows],
+        "on the stand-in": [row.computed if row.verdict == "stand-in" else None for row in rows],
+    }
+    columns = {title: values for title, values in columns.items() if any(value is not None for value in values)}
     several = len({row.source for row in rows}) > 1
     body = [
         [
             _cell(f"{row.source}, {row.quantity}" if several else row.quantity, "label"),
-            *(_cell(getattr(row, key)) for key in columns.values()),
+            *(_cell(values[number]) for values in columns.values()),
             _cell(row.verdict, f"label {row.verdict}", notes.get(row.reason)),
+            _cell(row.kind, "label"),
         ]
-        for row in rows
+        for number, row in enumerate(rows)
     ]
-    return _html(["", *columns, "verdict"], body, notes)
+    return _html(["", *columns, "verdict", "kind"], body, notes)
 
 
 def ledger_grid(rows: Sequence[ledger.Row]) -> HTML:

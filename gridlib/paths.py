@@ -9,3 +9,4 @@ ROOT = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parent
 DATA = ROOT / "data"
 PUBLISHED = DATA / "published"
 CASES = DATA / "cases"
+BENCHMARKS = ROOT / "benchmarks" / "results"

@@ -24,6 +24,7 @@ from gridlib.errors import (
     out_of_range,
     refuse,
 )
+from gridlib.proofs import checked_bound
 
 __all__ = ["Expression", "Model", "Relation", "SolveResult", "Solver", "solve", "solve_in_order"]
 
@@ -35,6 +36,9 @@ Status: TypeAlias = Literal["optimal", "within gap", "node limit", "time limit",
 
 PROOF_GAP = 1e-6
 """An answer this close to its bound is called optimal."""
+
+BOUND_ROUNDING = 1e-5
+"""How far, in proportion, a solver's bound may pass its own answer. Some solvers report only six digits."""
 
 # The names of the gap, node-limit and time-limit options, for the solvers whose names we know.
 _OPTION_NAMES = {
@@ -104,6 +108,9 @@ def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) 
     if bound is None or not math.isfinite(bound):
         unknown = -math.inf if objectives[0].is_minimizing() else math.inf
         bound = objective if stop == "optimal" and not solver.gap else unknown
+    sign = 1 if objectives[0].is_minimizing() else -1
+    quantity = f"{'' if sign > 0 else 'minus '}the objective of model {model.name}"
+    checked_bound(sign * bound, sign * objective, quantity, rounding=BOUND_ROUNDING * max(1.0, abs(objective)))
     result = SolveResult(stop, objective, float(bound), time.perf_counter() - started, solver.name)
     if result.gap <= PROOF_GAP or abs(objective - bound) <= PROOF_GAP:
         return replace(result, status="optimal")
@@ -196,7 +203,11 @@ def _run_by_name(model: Model, solver: Solver, warm_start: bool) -> tuple[Status
     minimising = next(model.component_data_objects(pyo.Objective, active=True)).is_minimizing()
     model.solutions.load_from(results)
     bound = problem.lower_bound if minimising else problem.upper_bound
-    return stops[end], bound if isinstance(bound, int | float) else None
+    if not isinstance(bound, int | float):
+        return stops[end], None
+    # CBC maximises by minimising the negative, and reports that problem's bound if a limit stops it.
+    is_negated = solver.name == "cbc" and not minimising and end != PyomoEnd.optimal
+    return stops[end], -bound if is_negated else bound
 
 
 def _native_options(solver: Solver) -> dict[str, Any]:

@@ -1,8 +1,10 @@
+import shutil
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from gridlib.errors import InfeasibleError, InputError, NoSolutionError, SolverError
+from gridlib.errors import BoundError, InfeasibleError, InputError, NoSolutionError, SolverError
 from gridlib.solver import Solver, solve, solve_in_order
 
 BY_NAME = [Solver(), Solver("appsi_highs")]
@@ -83,3 +85,27 @@ def test_goals_are_met_in_order_and_the_model_is_left_as_it_was(solver):
 def test_an_unknown_solver_is_bad_input():
     with pytest.raises(InputError, match=r'"gurobbi".*Did you mean "gurobi"'):
         solve(knapsack(), Solver("gurobbi"))
+
+
+@pytest.mark.parametrize("bound", [5.9, -6.0])
+def test_a_bound_that_passes_the_solvers_own_answer_is_an_error(bound, monkeypatch):
+    model = knapsack()
+    model.take.set_values({0: 0, 1: 1, 2: 1})
+    monkeypatch.setattr("gridlib.solver._run_highs", lambda *_: ("node limit", bound))
+    with pytest.raises(BoundError, match="knapsack"):
+        solve(model)
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="CBC is not installed")
+def test_cbc_bounds_a_maximum_from_above_when_a_limit_stops_it():
+    random = np.random.default_rng(0)
+    model = pyo.ConcreteModel("many knapsacks")
+    model.x = pyo.Var(range(60), domain=pyo.Binary)
+
+    def total(low, high):
+        return sum(int(weight) * model.x[i] for i, weight in enumerate(random.integers(low, high, 60)))
+
+    model.room = pyo.Constraint(range(8), rule=lambda *_: total(1, 100) <= 1200)
+    model.worth = pyo.Objective(expr=total(40, 60), sense=pyo.maximize)
+    result = solve(model, Solver("cbc", node_limit=0))
+    assert result.objective < result.bound < 1.05 * result.objective

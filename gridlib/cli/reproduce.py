@@ -47,8 +47,15 @@ def _print_rows(rows: list[ledger.Row]) -> None:
         print(f"{ledger.STUDIES[study]}, {source}")
         console.print_table(
             [vars(row) | {"note": notes.get(row.reason)} for row in group],
-            {"quantity": "s", "published": ".10g", "computed": ".10g", "verdict": "s", "note": "d"},
+            {"quantity": "s", "published": ".10g", "computed": ".10g", "verdict": "s", "kind": "s", "note": "d"},
         )
         print("".join(f"  {number}. {reason}\n" for reason, number in notes.items()))
+    print(f"{len(rows)} numbers: {_count_verdicts(rows)}.")
+    for kind in ledger.KINDS:
+        if of_kind := [row for row in rows if row.kind == kind]:
+            print(f"  {kind} ({len(of_kind)}): {_count_verdicts(of_kind)}.")
+
+
+def _count_verdicts(rows: list[ledger.Row]) -> str:
     counts = Counter(row.verdict for row in rows)
-    print(f"{len(rows)} numbers: " + ", ".join(f"{counts[verdict]} {verdict}" for verdict in ledger.VERDICTS) + ".")
+    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in ledger.VERDICTS)
