@@ -1,4 +1,4 @@
-"""Part V's speed and quality: four methods from 6 buses to 300, the proof, and other sites. About 15 minutes."""
+"""Part V's speed and quality: four methods from 6 buses to 300, the proof, and other sites. About 20 minutes."""
 
 from __future__ import annotations
 
@@ -27,8 +27,13 @@ def problem_of(buses: int) -> Problem:
 
 
 def run(method: str, buses: int) -> Figures:
-    """Building and solving. The slow methods stop after the goals on load; the fast path takes all four."""
+    """Building and solving. The slow methods stop after the goals on load; the fast path takes all four.
+
+    Every method starts from the nearest split.
+    """
     problem, solver = problem_of(buses), Solver(time_limit_s=TIME_LIMITS_S[buses])
+    if "no line limits" in method:
+        problem = paper.without_line_limits(problem)
     goals, started, bound_mwh, status = blackstart.Goals._fields[:2], time.perf_counter(), None, "feasible"
     try:
         if method.startswith("fast path"):
@@ -41,10 +46,8 @@ def run(method: str, buses: int) -> Figures:
             model = blackstart.build(
                 replace(problem, factors=[float(np.mean(problem.factors))]) if hours > 1 else problem
             )
-            if method == "MPEC":
-                solution = blackstart.solve_mpec(model, solver, goals)
-            else:
-                solution = blackstart.solve(model, solver, goals, start=blackstart.nearest_split(problem))
+            solve = blackstart.solve_mpec if method.startswith("MPEC") else blackstart.solve
+            solution = solve(model, solver, goals, start=blackstart.nearest_split(problem))
             result = solution.results["shed_mwh"]
             dispatches, bound_mwh = [blackstart.simulate(problem, solution.sections)], max(0.0, hours * result.bound)
             status = "feasible" if hours > 1 and result.status == "optimal" else result.status
@@ -87,8 +90,16 @@ def main() -> None:
         runs = [
             pool.submit(measure, method, run, method, buses) for buses in reversed(TIME_LIMITS_S) for method in slow
         ]
+        unlimited = [
+            pool.submit(measure, method, run, f"{method}, no line limits", 118)
+            for method in ("MPEC", "one MILP", "fast path")
+        ]
     rows = sorted([*(each.result() for each in runs), *rows], key=lambda row: row["buses"])
-    save("blackstart", {"time_limits_s": TIME_LIMITS_S, "rows": rows, "proof": proof.result(), "sites": sites})
+    problem = paper.ieee118()
+    figures = {"time_limits_s": TIME_LIMITS_S, "rows": rows, "proof": proof.result(), "sites": sites}
+    figures["no_line_limits"] = [each.result() for each in unlimited]
+    figures["nearest_pct"] = round(blackstart.simulate(problem, blackstart.nearest_split(problem)).shed_pct, 2)
+    save("blackstart", figures)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from gridlib.blackstart import Grid, Line, Problem, Unit, simulate
+from gridlib.blackstart import Goals, Grid, Line, Problem, Unit, simulate
 from gridlib.blackstart.simulator import dispatch_section, split_faults
 from gridlib.errors import InfeasibleError
 
@@ -43,7 +43,7 @@ def all_splits(problem):
             yield sections
 
 
-def best_by_enumeration(problem):
+def best_by_enumeration(problem, order=Goals._fields):
     """The goals of the best split by the simulator alone, or None if no split can run."""
     rated, candidates = {}, []
     for sections in all_splits(problem):
@@ -54,7 +54,7 @@ def best_by_enumeration(problem):
                 except InfeasibleError:
                     rated[sections[unit.name]] = np.full(4, np.inf)
         candidates.append((np.sum([rated[buses] for buses in sections.values()], axis=0), sections))
-    for goal in range(4):
+    for goal in map(Goals._fields.index, order):
         least = min(goals[goal] for goals, _ in candidates)
         candidates = [(goals, sections) for goals, sections in candidates if goals[goal] <= least + 1e-5]
     return simulate(problem, candidates[0][1]).goals if np.isfinite(least) else None

@@ -15,13 +15,16 @@ VOLL = 1000.0
 """The paper's value of lost load, in $/MWh. The lower level's objective is in units of it."""
 CRITICAL_WEIGHT, PICKUP_WEIGHT = 100.0, 1e-4
 """What a critical MWh adds to an ordinary one in the lower level, and the paper's ξ for each MW of a load."""
-REPAIRED = ("6", "8", "11", "15")
+REPAIRED = ("6", "8", "11", "15", "15 by hour")
+PICKUP_BIG_M = 100.0
+"""The M of (15), in hours for each MW shed."""
 
 
 def build(problem: Problem, *, as_printed: Collection[str] = (), network: bool = True) -> Model:
     """Both levels' constraints. `solve` treats them as one MILP or as an MPEC.
 
-    `as_printed` names equations to leave unrepaired. Without `network`, it is the upper level alone.
+    `as_printed` names equations to take in the paper's form, from `REPAIRED`.
+    Without `network`, it is the upper level alone.
     """
     refuse(*(f"({n}) has no repair.{did_you_mean(str(n), REPAIRED)}" for n in as_printed if n not in REPAIRED))
     model = declare(problem)
@@ -34,7 +37,10 @@ def build(problem: Problem, *, as_printed: Collection[str] = (), network: bool =
     if network:
         flow_on_closed_lines(model, obey_states="6" not in as_printed)
         balance_buses(model)
-        (time_pickup_as_printed if "15" in as_printed else time_pickup)(model)
+        if "15 by hour" in as_printed:
+            time_pickup_by_hour(model)
+        else:
+            (time_pickup_as_printed if "15" in as_printed else time_pickup)(model)
         energise_loads(model)
     state_goals(model)
     return model
@@ -151,8 +157,9 @@ def connect_sections(model: Model) -> None:
 
 
 def flow_on_closed_lines(model: Model, *, obey_states: bool = True) -> None:
-    """(5) to (7) A closed line carries its DC flow, within its limit. The paper prints them with no line state.
+    """(5) to (7) A closed line carries its DC flow, within its limit.
 
+    The paper needs no line state here, since it removes the open lines before it solves this level.
     Each section has its own zero of angle, at its unit. Angles are in MW times per-unit reactance.
     """
     lower, sources = model.lower, {unit.bus for unit in model.unit.values()}
@@ -215,11 +222,22 @@ def time_pickup(model: Model) -> None:
 
 
 def time_pickup_as_printed(model: Model) -> None:
-    """(15) As printed, with an M of 100."""
+    """(15) With one pick-up time for each load, as (14) and the paper's list of symbols have it."""
     time_pickup(model)
     for (i, t), row in model.lower.picked_up.items():
-        model.lower.pickup_h[i].setub(len(model.hours) + 100 * max(model.demand_mw.values()))
-        row.set_value(model.lower.pickup_h[i] >= t + 100 * model.lower.shed_mw[i, t])
+        model.lower.pickup_h[i].setub(len(model.hours) + PICKUP_BIG_M * max(model.demand_mw.values()))
+        row.set_value(model.lower.pickup_h[i] >= t + PICKUP_BIG_M * model.lower.shed_mw[i, t])
+
+
+def time_pickup_by_hour(model: Model) -> None:
+    """(15) With a time for each load and hour, as its own subscripts have it. A load's least time is its pick-up."""
+    lower = model.lower
+    latest_h = len(model.hours) + PICKUP_BIG_M * max(model.demand_mw.values())
+    lower.pickup_h = pyo.Var(model.loads, model.hours, bounds=(0, latest_h))
+
+    @lower.Constraint(model.loads, model.hours)
+    def picked_up(b: Model, i: str, t: int) -> Relation:
+        return b.pickup_h[i, t] >= t + PICKUP_BIG_M * b.shed_mw[i, t]
 
 
 def energise_loads(model: Model) -> None:
@@ -227,7 +245,7 @@ def energise_loads(model: Model) -> None:
     lower, critical, size_mw = model.lower, set(model.problem.critical), model.problem.grid.demand_mw
     voll = max(VOLL, *(10 * abs(unit.cost_per_mwh) for unit in model.unit.values()))
     shed = sum((1 + CRITICAL_WEIGHT * (i in critical)) * shed_mw for (i, _), shed_mw in lower.shed_mw.items())
-    pickup = sum(PICKUP_WEIGHT * size_mw[i] * lower.pickup_h[i] for i in model.loads)
+    pickup = sum(PICKUP_WEIGHT * size_mw[i] * sum(lower.pickup_h[i, ...]) for i in model.loads)
     lower.objective = pyo.Objective(expr=shed + pickup + _generation_cost(model) / voll)
     lower.objective.deactivate()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import networkx as nx
@@ -51,9 +52,17 @@ def solve_mpec(
     solver: Solver = Solver(),
     goals: Sequence[str] = Goals._fields,
     most_multiplier: float | None = None,
+    *,
+    start: Sections | None = None,
 ) -> Solution:
-    """The same, with the KKT conditions of whatever `model.lower` now holds, which is then solved alone as a check."""
+    """The same, with the KKT conditions of whatever `model.lower` now holds, which is then solved alone as a check.
+
+    A status of "optimal", and the bounds, hold for multipliers up to `most_multiplier`: see `to_mpec`.
+    """
     follower = to_mpec(model, most_multiplier)
+    if start:
+        with suppress(InfeasibleError):  # As in `solve`, a start that cannot run is only a hint.
+            _hold_split_and_response(model, follower, start)
 
     def confirm() -> None:
         alone = bilevel.respond(follower).cost
@@ -64,7 +73,7 @@ def solve_mpec(
             )
 
     try:
-        return _preempt(model, solver, goals, False, confirm)
+        return _preempt(model, solver, goals, bool(start), confirm)
     finally:
         model.del_component("kkt")
 
@@ -81,12 +90,15 @@ def to_mpec(model: Model, most_multiplier: float | None = None) -> bilevel.Follo
     return follower
 
 
-def solve_with_printed_preemption(model: Model, solver: Solver = Solver()) -> Solution:
-    """(21) As printed: a goal may slip by ε, which is added to the next objective, whatever their units."""
+def solve_with_printed_preemption(model: Model, solver: Solver = Solver(), usd_per_h: float = 1.0) -> Solution:
+    """(21) As printed: a goal may slip by ε dollars, which are added to the next objective.
+
+    `usd_per_h` is the paper's ζ, the price of an hour's delay at one bus. The paper gives it no value.
+    """
     terms = {
         "critical_shed_mwh": VOLL * model.critical_shed_mwh,
         "shed_mwh": VOLL * model.shed_mwh,
-        "restoration_h": len(model.buses) * model.restoration_h,
+        "restoration_h": usd_per_h * len(model.buses) * model.restoration_h,
         "cost": model.cost,
     }
     model.slipping = block = pyo.Block()
@@ -151,12 +163,15 @@ def hold_split(model: Model, sections: Sections) -> None:
 
 def put_in_mpec(model: Model, sections: Sections, most_multiplier: float | None = None) -> float:
     """Make the model an MPEC, and give every variable its value under a split. Returns the worst violation."""
-    follower = to_mpec(model, most_multiplier)
+    _hold_split_and_response(model, to_mpec(model, most_multiplier), sections)
+    return bilevel.worst_violation(model)
+
+
+def _hold_split_and_response(model: Model, follower: bilevel.Follower, sections: Sections) -> None:
     hold_split(model, sections)
     bilevel.load_response(model.kkt, follower, bilevel.respond(follower))
     for (g, t), shed_mw in model.section_shed_mw.items():
         shed_mw.value = max(0.0, sum(model.lower.shed_mw[i, t].value for i in sections[g]))
-    return bilevel.worst_violation(model)
 
 
 def _preempt(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from gridlib.blackstart.inputs import Grid, Problem
@@ -17,6 +18,14 @@ def six_bus(*, inferred: bool = False) -> Problem:
     return replace(with_inferred_load(problem), failed=SIX_BUS_STORM) if inferred else problem
 
 
+def six_bus_with_own_loads(peak_mw: Mapping[str, float]) -> Problem:
+    """The inferred six-bus system, with these peak demands at its load buses in place of the standard shares."""
+    problem = six_bus(inferred=True)
+    highest = max(problem.factors)
+    grid = Grid(dict.fromkeys(problem.grid.buses, 0.0) | dict(peak_mw), problem.grid.lines)
+    return replace(problem, grid=grid, factors=[factor / highest for factor in problem.factors])
+
+
 def ieee118(*, inferred: bool = False) -> Problem:
     """Five units of 2000 MW on the Power Grid Library's 118-bus case, through a day that peaks at 6000 MW."""
     return with_inferred_load(_shipped("ieee118")) if inferred else _shipped("ieee118")
@@ -24,8 +33,13 @@ def ieee118(*, inferred: bool = False) -> Problem:
 
 def with_inferred_load(problem: Problem) -> Problem:
     """The load at `LOAD_SCALE` times its size, on lines with no limits."""
-    grid = Grid(problem.grid.demand_mw, [replace(line, limit_mw=None) for line in problem.grid.lines])
-    return replace(problem, grid=grid, factors=[LOAD_SCALE * factor for factor in problem.factors])
+    return replace(without_line_limits(problem), factors=[LOAD_SCALE * factor for factor in problem.factors])
+
+
+def without_line_limits(problem: Problem) -> Problem:
+    """The same problem on lines that can carry any power, as in the public 118-bus case that the paper cites."""
+    lines = [replace(line, limit_mw=None) for line in problem.grid.lines]
+    return replace(problem, grid=Grid(problem.grid.demand_mw, lines))
 
 
 def with_largest_loads_critical(problem: Problem, count: int = 10) -> Problem:

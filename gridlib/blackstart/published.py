@@ -8,8 +8,9 @@ from functools import cache
 
 from gridlib.blackstart import paper
 from gridlib.blackstart.search import split
-from gridlib.blackstart.simulator import Dispatch
-from gridlib.ledger import Computed, Sources, Value
+from gridlib.blackstart.simulator import Dispatch, simulate
+from gridlib.errors import InfeasibleError
+from gridlib.ledger import Computed, Sources, Value, benchmark
 
 __all__ = ["SOURCES", "best"]
 
@@ -17,14 +18,18 @@ INPUTS = (
     "With 2.1 times the standard load, no line limits, and lines 2-4 and 4-5 failed. All three were chosen to fit "
     "the paper's prose, so the match shows that its figures agree with one another, and is no independent check."
 )
-BUS_3 = (
-    "At the load that the paper's other figures imply, critical bus 3 peaks at 107.5 MW on a unit of 100 MW, and "
-    "bus 4 stays within its unit. The paper has it the other way round. The standard load sheds neither."
+OWN_SHARES = (
+    "The paper does not print the load at each bus, and the standard shares of 20, 40 and 40 % stand in. On the "
+    "paper's split they put the small critical shed at bus 3, where the paper has it at bus 4. Other shares agree "
+    "with all the paper's figures at once, as the chapter shows."
 )
-NO_DELAYS = "The paper does not give its matrix of delays. Ours is 0.75 h, and 0.25 h for each line on the way."
+NO_DELAYS = (
+    "The paper does not give its delays. Ours are invented: 0.75 h, and 0.25 h for each line on the way. "
+    "So this figure can neither confirm the paper's nor contradict it."
+)
 LARGE = (
-    "The paper gives no line limits, load or failed lines for this system, and the public case that it cites has "
-    "no limits. The Power Grid Library's limits give one figure, and the six-bus system's inferred load another."
+    "The paper gives no line limits, hourly load or failed lines for this system. The Power Grid Library's limits "
+    "and a day that peaks at 6000 MW stand in, with no failed lines, so the two figures describe different problems."
 )
 
 
@@ -38,9 +43,27 @@ def best(system: str, inferred: bool = False, critical: bool = False) -> tuple[D
     return plan.dispatch, time.process_time() - started
 
 
-def _both(system: str, figure: Callable[[Dispatch], Value], cause: str = LARGE) -> Computed:
-    stated, inferred = (figure(best(system, inferred)[0]) for inferred in (False, True))
-    return Computed(stated, inferred=inferred, inputs=INPUTS, cause=cause)
+def _on_best_split(figure: Callable[[Dispatch], Value]) -> Computed:
+    stated, inferred = (figure(best("small", inferred)[0]) for inferred in (False, True))
+    return Computed(stated, inferred=inferred, inputs=INPUTS)
+
+
+def _on_paper_split(figure: Callable[[Dispatch], Value], *, inferred: bool = True) -> Value:
+    try:
+        return figure(simulate(paper.six_bus(inferred=inferred), paper.SIX_BUS_SECTIONS))
+    except InfeasibleError:
+        return "cannot run"
+
+
+def _running_time(buses: int) -> Computed:
+    rows = {row["task"]: row for row in benchmark("blackstart")["rows"] if row["buses"] == buses}
+    mpec, search = rows["MPEC"], rows["fast path"]
+    outcome = "to prove the least shed" if mpec["status"] == "optimal" else "until its time limit, with no proof"
+    return Computed(
+        stand_in=mpec["seconds"],
+        finding=f"From the benchmark: our repaired MPEC on our data, by HiGHS on one core, {outcome}. "
+        f"Our search takes {search['seconds']:.2g} s. The paper timed CPLEX on a machine with twelve cores.",
+    )
 
 
 def _shed_pct(dispatch: Dispatch, buses: tuple[str, ...]) -> float:
@@ -57,44 +80,48 @@ def _critical_h(dispatch: Dispatch) -> float:
 
 def table_2() -> dict[str, Computed]:
     """Both rows."""
-    guarded, timed = best("large", critical=True)[0], "The fast path on this machine. The paper timed CPLEX."
+    large, guarded = best("large")[0], best("large", critical=True)[0]
     unnamed = "The paper does not name its critical loads, so the ten largest stand in."
     in_full = "are" if _critical_pct(guarded) < 0.005 else "are not"
     return {
-        "6 buses: critical shed (%)": _both("small", _critical_pct, BUS_3),
-        "6 buses: total shed (%)": _both("small", lambda d: d.shed_pct),
-        "6 buses: critical restoration (h)": _both("small", _critical_h, NO_DELAYS),
-        "6 buses: line availability (%)": _both("small", lambda d: d.availability_pct),
-        "6 buses: CPU time (s)": Computed(stand_in=best("small")[1], finding=timed),
+        "6 buses: critical shed (%)": Computed(stand_in=_on_paper_split(_critical_pct), finding=OWN_SHARES),
+        "6 buses: total shed (%)": _on_best_split(lambda d: d.shed_pct),
+        "6 buses: critical restoration (h)": Computed(stand_in=_on_paper_split(_critical_h), finding=NO_DELAYS),
+        "6 buses: line availability (%)": _on_best_split(lambda d: d.availability_pct),
+        "6 buses: CPU time (s)": _running_time(6),
         "118 buses: critical shed (%)": Computed(
             stand_in=_critical_pct(guarded), finding=f"{unnamed} They {in_full} served in full."
         ),
-        "118 buses: total shed (%)": _both("large", lambda d: d.shed_pct),
+        "118 buses: total shed (%)": Computed(stand_in=large.shed_pct, finding=LARGE),
         "118 buses: critical restoration (h)": Computed(
             stand_in=_critical_h(guarded), finding=f"{unnamed} {NO_DELAYS}"
         ),
-        "118 buses: line availability (%)": _both(
-            "large",
-            lambda d: d.availability_pct,
-            "Our splits open fewer lines. The rest may be those that the storm took, which the paper does not list.",
-        ),
-        "118 buses: CPU time (s)": Computed(stand_in=best("large")[1], finding=timed),
+        "118 buses: line availability (%)": Computed(stand_in=large.availability_pct, finding=LARGE),
+        "118 buses: CPU time (s)": _running_time(118),
     }
 
 
 def section_4() -> dict[str, Computed]:
-    """What the prose says of the six-bus system, beyond Table 2."""
+    """What the prose says of the six-bus system. Its figures for each section are taken on the paper's own split."""
 
-    def loads(unit: str) -> Callable[[Dispatch], str]:
-        return lambda d: "buses " + ", ".join(bus for bus in d.sections[unit] if d.problem.grid.demand_mw[bus])
+    def loads(unit: str) -> Computed:
+        return _on_best_split(
+            lambda d: "buses " + ", ".join(bus for bus in d.sections[unit] if d.problem.grid.demand_mw[bus])
+        )
+
+    def by_total_load(figure: Callable[[Dispatch], Value]) -> Computed:
+        return Computed(_on_paper_split(figure, inferred=False), inferred=_on_paper_split(figure), inputs=INPUTS)
+
+    def by_share_of_load(figure: Callable[[Dispatch], Value]) -> Computed:
+        return Computed(stand_in=_on_paper_split(figure), finding=OWN_SHARES)
 
     return {
-        "loads of unit 1": _both("small", loads("G1")),
-        "loads of unit 2": _both("small", loads("G6")),
-        "shed in section 1 (%)": _both("small", lambda d: _shed_pct(d, d.sections["G1"]), BUS_3),
-        "shed in section 2 (%)": _both("small", lambda d: _shed_pct(d, d.sections["G6"])),
-        "peak output of unit 2 (MW)": _both("small", lambda d: float(d.served_mw(d.sections["G6"]).max())),
-        "served at bus 3 (%)": _both("small", lambda d: 100 - _shed_pct(d, ("3",)), BUS_3),
+        "loads of unit 1": loads("G1"),
+        "loads of unit 2": loads("G6"),
+        "shed in section 1 (%)": by_share_of_load(lambda d: _shed_pct(d, d.sections["G1"])),
+        "shed in section 2 (%)": by_total_load(lambda d: _shed_pct(d, d.sections["G6"])),
+        "peak output of unit 2 (MW)": by_total_load(lambda d: float(d.served_mw(d.sections["G6"]).max())),
+        "served at bus 3 (%)": by_share_of_load(lambda d: 100 - _shed_pct(d, ("3",))),
     }
 
 

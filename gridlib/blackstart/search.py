@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -19,6 +19,7 @@ from gridlib.blackstart.population import Population
 from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate, split_faults
 from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError, NoSolutionError, out_of_range, refuse, some
+from gridlib.proofs import ROUNDING, checked_bound
 from gridlib.solver import Solver, solve
 
 FEASIBILITY_NODES = 2000
@@ -36,15 +37,34 @@ class Aims:
         check_goals(self.goals)
         refuse(out_of_range("allowed_shed_pct", self.allowed_shed_pct, at_least=0, at_most=100))
 
+    def first_goal_on_load(self) -> str | None:
+        """Which of the critical energy shed and all the energy shed comes first, if either is a goal."""
+        return next((goal for goal in self.goals if goal in ("critical_shed_mwh", "shed_mwh")), None)
+
 
 @dataclass(frozen=True)
 class Plan:
-    """A split, replayed. No split at all, whatever it does for critical loads, can shed less than `bound_mwh`."""
+    """A split, with the simulator's dispatch of it, which always serves critical loads first.
+
+    `status` is "optimal" if it is proved that no split does better on the goals, taken in their order.
+    `bound_mwh` is a proved lower bound on the energy shed. It holds for every split and for every dispatch,
+    even one that gives critical loads no priority. A bound above the energy shed raises `BoundError`.
+    """
 
     dispatch: Dispatch
     bound_mwh: float
     status: Literal["optimal", "feasible"]
     stopped: bool = False
+
+    def __post_init__(self) -> None:
+        rounding_mwh = ROUNDING * max(1.0, self.dispatch.problem.energy_mwh())
+        bound_mwh = checked_bound(self.bound_mwh, self.goals.shed_mwh, "the energy shed", rounding=rounding_mwh)
+        object.__setattr__(self, "bound_mwh", bound_mwh)
+
+    @property
+    def shed_proved(self) -> bool:
+        """Whether the bound proves that no split and no dispatch sheds less energy."""
+        return self.bound_mwh == self.goals.shed_mwh
 
     @property
     def sections(self) -> dict[str, tuple[str, ...]]:
@@ -70,44 +90,70 @@ def split(
     start: Sections | None = None,
     bound_nodes: int = 0,
 ) -> Plan:
-    """Find the best split. With at most 14 buses besides the units' own, it is proved to be the best.
+    """Find the best split. With at most 14 buses besides the units' own, every split is tried.
 
-    Otherwise the bound gets `bound_nodes` nodes of branch and bound: 0 is linear programming alone, and -1
-    a maximum flow.
+    On a larger grid the bound gets `bound_nodes` nodes of branch and bound: 0 is linear programming alone,
+    and -1 a maximum flow. With storms or an allowed shed, the status is never "optimal".
     """
-
     refuse(out_of_range("bound_nodes", bound_nodes, at_least=-1), *(split_faults(problem, start) if start else ()))
-    must_stop, layout = effort.start_clock(), lay_out(problem, aims.storms)
-    ranking = _ranking(problem, aims)
-    is_small = exact.is_small(layout) and not aims.allowed_shed_pct
-    if is_small and (owner := exact.best_of_all(problem, layout, ranking, must_stop)) is not None:
-        if names := _short_of_minimum(problem, layout, owner):
-            raise InfeasibleError(_no_split(problem, names, is_proved=True))
-        dispatch, stopped, is_proved = simulate(problem, to_sections(problem, layout, owner)), False, not aims.storms
-        shed_comes_first = [goal for goal in aims.goals if problem.critical or goal != "critical_shed_mwh"][:1] == [
-            "shed_mwh"
-        ]
-        if is_proved and shed_comes_first:
-            return Plan(dispatch, dispatch.goals.shed_mwh, "optimal")
-    else:
-        is_proved = False
-        search = Population(
-            layout, ranking, effort, to_owner(problem, layout, start or nearest_split(problem)), must_stop
-        )
-        search.improve()
-        if names := _short_of_minimum(problem, layout, search.owner):
-            if search.stopped:
-                raise NoSolutionError(_no_split(problem, names, is_proved=False))
-            search.owner = to_owner(problem, layout, _meet_minimums(problem, names, effort))
-            search.improve()
-        dispatch, stopped = simulate(problem, to_sections(problem, layout, search.owner)), search.stopped
+    must_stop = effort.start_clock()
+    sections = None if aims.allowed_shed_pct else _try_every_split(problem, aims, must_stop)
+    is_proved, stopped = sections is not None and not aims.storms, False
+    if sections is None:
+        sections, stopped = _anneal(problem, aims, start or nearest_split(problem), effort, must_stop)
+    dispatch = simulate(problem, sections)
 
-    bound_mwh, shed_mwh = max_flow_bound_mwh(problem), dispatch.goals.shed_mwh
-    if bound_nodes >= 0 and bound_mwh < shed_mwh - ranking.ties[SHED] and not must_stop():
-        effort.report("proving a bound")
-        left_s = None if effort.time_limit_s is None else effort.time_limit_s / 4
-        bound_mwh = least_shed_mwh(problem, dispatch.sections, bound_nodes, time_limit_s=left_s)
-    return Plan(dispatch, min(bound_mwh, shed_mwh), "optimal" if is_proved else "feasible", stopped)
+    status: Literal["optimal", "feasible"] = "optimal" if is_proved else "feasible"
+    goals_at_stake = [goal for goal in aims.goals if goal != "critical_shed_mwh"]
+    if is_proved and not problem.critical and goals_at_stake[:1] == ["shed_mwh"]:
+        return Plan(dispatch, dispatch.goals.shed_mwh, status)
+    plan = Plan(dispatch, _bound_mwh(dispatch, bound_nodes, effort, must_stop), status, stopped)
+    # The dispatch puts critical loads first. If the goals do not, another dispatch may do better.
+    if problem.critical and aims.first_goal_on_load() == "shed_mwh" and not plan.shed_proved:
+        return replace(plan, status="feasible")
+    return plan
+
+
+def _try_every_split(problem: Problem, aims: Aims, must_stop: Callable[[], bool]) -> Sections | None:
+    """The best split, or None if the grid is too large or the time runs out."""
+    layout = lay_out(problem, aims.storms)
+    owner = exact.best_of_all(problem, layout, _ranking(problem, aims), must_stop) if exact.is_small(layout) else None
+    if owner is None:
+        return None
+    if names := _short_of_minimum(problem, layout, owner):
+        raise InfeasibleError(_no_split(problem, names, is_proved=True))
+    return to_sections(problem, layout, owner)
+
+
+def _anneal(
+    problem: Problem, aims: Aims, start: Sections, effort: Effort, must_stop: Callable[[], bool]
+) -> tuple[Sections, bool]:
+    """The best split found, and whether the search was stopped early."""
+    layout = lay_out(problem, aims.storms)
+    search = Population(layout, _ranking(problem, aims), effort, to_owner(problem, layout, start), must_stop)
+    search.improve()
+    if names := _short_of_minimum(problem, layout, search.owner):
+        if search.stopped:
+            raise NoSolutionError(_no_split(problem, names, is_proved=False))
+        search.owner = to_owner(problem, layout, _meet_minimums(problem, names, effort))
+        search.improve()
+    return to_sections(problem, layout, search.owner), search.stopped
+
+
+def _bound_mwh(dispatch: Dispatch, bound_nodes: int, effort: Effort, must_stop: Callable[[], bool]) -> float:
+    """The maximum flow if that proves the shed least. Otherwise the exact least on a small grid, or a relaxation."""
+    problem = dispatch.problem
+    by_max_flow = Plan(dispatch, max_flow_bound_mwh(problem), "feasible")
+    if by_max_flow.shed_proved or must_stop():
+        return by_max_flow.bound_mwh
+    no_priority = replace(problem, critical=())
+    if sections := _try_every_split(no_priority, Aims(["shed_mwh"]), must_stop):
+        return simulate(no_priority, sections).goals.shed_mwh
+    if bound_nodes < 0:
+        return by_max_flow.bound_mwh
+    effort.report("proving a bound")
+    left_s = None if effort.time_limit_s is None else effort.time_limit_s / 4
+    return least_shed_mwh(problem, dispatch.sections, bound_nodes, time_limit_s=left_s)
 
 
 def _ranking(problem: Problem, aims: Aims) -> Ranking:

@@ -123,7 +123,7 @@ def _replay(problem: Problem, options: argparse.Namespace) -> Plan:
     except InputError as error:
         raise InputError(*(f"{options.check}: {fault}" for fault in error.faults)) from None
     bound_mwh = least_shed_mwh(problem, sections, max(0, options.bound_nodes), time_limit_s=options.time_limit)
-    return Plan(dispatch, min(bound_mwh, dispatch.goals.shed_mwh), "feasible")
+    return Plan(dispatch, bound_mwh, "feasible")
 
 
 def _summary(plan: Plan) -> dict[str, Any]:
@@ -137,6 +137,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "dark": dispatch.dark,
         "open_lines": dispatch.open_lines,
         "status": plan.status,
+        "shed_proved": plan.shed_proved,
         "stopped": plan.stopped,
     }
 
@@ -168,7 +169,9 @@ def _print(plan: Plan, summary: dict[str, Any]) -> None:
     )
     print(f"A bus has power after {goals.restoration_h:.2f} h on average. Generation costs {goals.cost:,.0f}.")
     if plan.status == "optimal":
-        print("This split is proved to be the best.")
+        print("It is proved that no split does better on the four goals, taken in their order.")
+    elif plan.shed_proved:
+        print("It is proved that no split sheds less energy. Another may do better on the other goals.")
     else:
         early = "The search was stopped early. " if plan.stopped else ""
         print(f"{early}No split can shed less than {plan.bound_mwh:,.1f} MWh ({plan.bound_pct:.2f} %).")

@@ -7,6 +7,7 @@ from grids import best_by_enumeration, random_problem
 from gridlib import blackstart, solver
 from gridlib.blackstart import Grid, Line, Problem, Unit, bilevel, milp, paper
 from gridlib.errors import InfeasibleError, InputError
+from gridlib.files.blackstart import read_problem
 
 PEAK = replace(paper.six_bus(), factors=[0.9, 1.0])
 
@@ -44,9 +45,15 @@ def test_printed_8_makes_every_time_zero():
     assert blackstart.solve(blackstart.build(PEAK, as_printed=["8"])).claimed.restoration_h == 0
 
 
-def test_printed_6_sends_power_over_open_lines():
+def test_equation_6_kept_for_every_line_sends_power_over_open_ones():
     solution = blackstart.solve(blackstart.build(replace(PEAK, factors=[0.61, 1.0]), as_printed=["6"]))
     assert solution.claimed.shed_mwh < solution.dispatch.goals.shed_mwh - 1
+
+
+def test_equation_6_on_the_closed_lines_alone_agrees_with_the_simulator():
+    best = blackstart.split(PEAK).dispatch
+    model = blackstart.build(replace(PEAK, failed=best.open_lines), as_printed=["6"])
+    assert blackstart.solve(model).claimed.shed_mwh == pytest.approx(best.goals.shed_mwh)
 
 
 def test_printed_11_allows_a_section_in_two_pieces():
@@ -65,10 +72,27 @@ def test_printed_15_picks_up_no_load_before_the_last_hour():
         assert model.lower.pickup_h["3"].value == pytest.approx(hour, abs=1e-4)
 
 
-def test_printed_21_trades_hours_for_dollars():
+def test_equation_15_by_hour_finds_the_first_hour_in_which_a_load_is_served():
+    model = blackstart.build(replace(PEAK, factors=[1.0, 0.61, 0.61]), as_printed=["15 by hour"])
+    blackstart.solve_mpec(model)
+    assert [min(model.lower.pickup_h[bus, :].value) for bus in "35"] == pytest.approx([1, 2], abs=1e-3)
+
+
+def test_the_mpec_takes_a_starting_split_and_ignores_one_that_cannot_run():
+    problem = read_problem("ieee57")
+    start, goals = blackstart.nearest_split(problem), ["shed_mwh"]
+    solution = blackstart.solve_mpec(blackstart.build(problem), solver.Solver(node_limit=0), goals, start=start)
+    assert solution.dispatch.goals.shed_mwh <= blackstart.simulate(problem, start).goals.shed_mwh + 1e-6
+    too_light = replace(PEAK, factors=[0.61])
+    solution = blackstart.solve_mpec(blackstart.build(too_light), start=paper.SIX_BUS_SECTIONS)
+    assert solution.dispatch.goals == pytest.approx(best_by_enumeration(too_light))
+
+
+def test_printed_21_keeps_the_order_of_goals_only_if_an_hour_is_priced_highly():
     chain = Grid({"1": 0, "2": 10, "3": 0, "4": 0}, [Line(a, b, 0.1) for a, b in ("12", "23", "34")])
     problem = Problem(chain, [Unit("near", "1", 0, 50, None, 30), Unit("cheap", "4", 0, 50, None, 20)])
     assert "2" in milp.solve_with_printed_preemption(blackstart.build(problem)).sections["cheap"]
+    assert "2" in milp.solve_with_printed_preemption(blackstart.build(problem), usd_per_h=1000).sections["near"]
     assert "2" in blackstart.solve(blackstart.build(problem)).sections["near"]
 
 
