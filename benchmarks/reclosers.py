@@ -136,10 +136,10 @@ def main() -> None:
         print(f"Skipping the Brazilian and Usberti networks: they are not in {OUTSIDE}.")
     rows.append(measure("SAIDI curve to 10, Sweden", placement, "sweden", 10, "saidi"))
     rows += [measure(f"scenario {number}, fast path", scenario, number) for number in stand_in.SCENARIOS]
-    forms = {"MILP": reclosers.Form(), "MILP with (4) as printed": reclosers.Form("upstream")}
+    forms = {"MILP": reclosers.Form(), "MILP with (4) as printed": reclosers.Form("path")}
     rows += [
         measure(f"scenario {n}, {name}", partial(scenario_by_milp, n, form))
-        for n in (1, 4)
+        for n in stand_in.SCENARIOS
         for name, form in forms.items()
     ]
     save("reclosers", {"time_limit_s": TIME_LIMIT_S, "rows": rows, "ac": [against_ac(name) for name in networks]})

@@ -23,18 +23,42 @@ from gridlib.reclosers.skeleton import reduce
 from gridlib.reclosers.terms import exchange_rate, exposure, is_candidate, only_protection_matters, weights
 from gridlib.solver import Expression, Model, Relation
 
+LEAST_IMPEDANCE_PU = 1e-4
+
 
 @dataclass(frozen=True)
 class Form:
     """Where the code can follow the paper to the letter, or improve on it. The defaults improve.
 
-    `credit` "upstream" is (4) as printed. `linearisation` "printed" is the two constraints for each
-    product that the paper describes. `merge` first removes the nodes that cannot matter.
+    `credit` says which failures a restored load is spared. "path" is (4) as the paper defines it: those on the
+    path from the load's device to the source. "upstream" is a wider reading: all that are not below that device.
+    `linearisation` "printed" is the two constraints for each product that the paper describes.
+    `merge` first removes the nodes that cannot matter.
+    `device_rating_kw` gives (5) to (12) as printed, with this as their I_max. Infinity makes it a big-M.
+    `radiality` "printed" writes (17) with the r of the node at which each tie arrives.
     """
 
-    credit: Literal["interrupting", "upstream"] = "interrupting"
+    credit: Literal["interrupting", "path", "upstream"] = "interrupting"
     linearisation: Literal["tight", "printed"] = "tight"
     merge: bool = True
+    device_rating_kw: float | None = None
+    radiality: Literal["by tie", "printed"] = "by tie"
+
+    def __post_init__(self) -> None:
+        choices = {
+            "credit": ("interrupting", "path", "upstream"),
+            "linearisation": ("tight", "printed"),
+            "radiality": ("by tie", "printed"),
+        }
+        rating_kw = None if self.device_rating_kw == math.inf else self.device_rating_kw
+        refuse(
+            out_of_range("device_rating_kw", rating_kw, above=0),
+            *(
+                f'{name} is "{getattr(self, name)}", but must be one of: {", ".join(known)}.'
+                for name, known in choices.items()
+                if getattr(self, name) not in known
+            ),
+        )
 
 
 def build(network: Network, goal: Goal, limits: Limits, prices: Prices, form: Form, base_saifi: float) -> Model:
@@ -45,6 +69,7 @@ def build(network: Network, goal: Goal, limits: Limits, prices: Prices, form: Fo
     count_interruptions(model, network.tree.failure_rate, "saifi")
     count_restorations(model)
     flow_in_restored_zones(model)
+    (open_sections if form.device_rating_kw is None else cancel_currents_as_printed)(model)
     keep_voltages_in_range(model)
     limit_supplies(model)
     stay_radial(model)
@@ -124,7 +149,7 @@ def count_interruptions(model: Model, rates: list[float], objective: Objective) 
 
 def count_restorations(model: Model) -> None:
     """(3), (4) A load that can be restored is spared the failures outside its own zone."""
-    skeleton, loads = model.skeleton, [k for k in model.V if model.share[k]]
+    loads = [k for k in model.V if model.share[k]]
     model.restorable = pyo.Var(model.V, domain=pyo.Binary)
     model.spared_behind = pyo.Var([(k, h) for k in loads for h in model.upstream[k]], bounds=(0, 1))
 
@@ -136,19 +161,25 @@ def count_restorations(model: Model) -> None:
     def only_if_restorable(m: Model, k: int) -> Relation:
         return sum(m.spared_behind[k, :]) <= m.restorable[k]
 
-    if model.form.credit == "upstream":
-        rate_below, root = skeleton.below(skeleton.tree.failure_rate), skeleton.heads([False] * len(skeleton))
-        credits = (
-            model.share[k] * (rate_below[root[h]] - rate_below[h]) * spared
-            for (k, h), spared in model.spared_behind.items()
-        )
-        model.restoration = pyo.Expression(expr=sum(credits))
-    else:
+    if model.form.credit == "interrupting":
         credit_only_interruptions(model, loads)
+    else:
+        rate = upstream_failure_rates(model)
+        credits = (model.share[k] * rate[h] * spared for (k, h), spared in model.spared_behind.items())
+        model.restoration = pyo.Expression(expr=sum(credits))
+
+
+def upstream_failure_rates(model: Model) -> list[float]:
+    """The λ* of (4) for a device above each vertex, under either reading of "upstream"."""
+    skeleton = model.skeleton
+    if model.form.credit == "path":
+        return [sum(model.rate[u] for u in skeleton.path(h)[1:]) for h in model.V]
+    rate_below = skeleton.below(skeleton.tree.failure_rate)
+    return [rate_below[skeleton.path(h)[-1]] - rate_below[h] for h in model.V]
 
 
 def credit_only_interruptions(model: Model, loads: list[int]) -> None:
-    """The repair of (4): a failure that another device clears never reached this load, so it cannot be spared it."""
+    """In place of (4): a load is spared each failure that would have reached it, whether on its path or beside it."""
     fork = {}
     for k in loads:
         above_k = set(model.skeleton.path(k))
@@ -170,19 +201,15 @@ def credit_only_interruptions(model: Model, loads: list[int]) -> None:
 
 
 def flow_in_restored_zones(model: Model) -> None:
-    """(5) to (12) A device opens its section; a closed one obeys Ohm's law.
-
-    The paper cancels an open section's current with a second source, which takes constants of V_max
-    times an admittance. Writing it in the current that really flows gives the same solutions without them.
-    Currents are in per unit of the whole load.
-    """
+    """(5), (6) The currents balance at each vertex. They are in per unit of the whole load."""
     skeleton, data = model.skeleton, circuit(model.network, model.limits)
     model.base_kw = base_kw = float(data.load_kw.sum()) or 1.0
     model.data, model.backups = data, model.estate.backups
     model.B, model.sections = range(len(model.backups)), [v for v in model.V if skeleton.parent[v] >= 0]
     model.current, model.voltage = pyo.Var(model.sections), pyo.Var(model.V, bounds=(0, model.limits.max_pu))
     model.generated, model.imported = pyo.Var(model.V, bounds=(0, 1)), pyo.Var(model.B, bounds=(0, 1))
-    load_kw, drop_pu_per_kw = skeleton.own(data.load_kw.tolist()), skeleton.own(data.drop_pu_per_kw.tolist())
+    model.impedance_pu = [base_kw * drop for drop in skeleton.own(data.drop_pu_per_kw.tolist())]
+    load_kw = skeleton.own(data.load_kw.tolist())
 
     @model.Constraint(model.V)
     def kirchhoff(m: Model, v: int) -> Relation:
@@ -191,18 +218,42 @@ def flow_in_restored_zones(model: Model) -> None:
         return inflow == load_kw[v] / base_kw * m.restorable[v] + sum(m.current[c] for c in skeleton.children[v])
 
     @model.Constraint(model.sections, (1, -1))
+    def zone_is_all_or_nothing(m: Model, v: int, sign: int) -> Relation:
+        return sign * (m.restorable[v] - m.restorable[skeleton.parent[v]]) <= m.installed[v]
+
+
+def open_sections(model: Model) -> None:
+    """In place of (7) to (12): a closed section obeys Ohm's law within its capacity. An open one carries nothing."""
+    skeleton = model.skeleton
+
+    @model.Constraint(model.sections, (1, -1))
     def ohm(m: Model, v: int, sign: int) -> Relation:
-        error = m.voltage[skeleton.parent[v]] - m.voltage[v] - drop_pu_per_kw[v] * base_kw * m.current[v]
+        error = m.voltage[skeleton.parent[v]] - m.voltage[v] - m.impedance_pu[v] * m.current[v]
         return sign * error <= m.limits.max_pu * m.installed[v]
 
     @model.Constraint(model.sections, (1, -1))
     def open_carries_nothing(m: Model, v: int, sign: int) -> Relation:
-        capacity = min(1.0, data.capacity_kw[skeleton.members[v]].min() / base_kw)
+        capacity = min(1.0, m.data.capacity_kw[skeleton.members[v]].min() / m.base_kw)
         return sign * m.current[v] <= capacity * (1 - m.installed[v])
 
-    @model.Constraint(model.sections, (1, -1))
-    def zone_is_all_or_nothing(m: Model, v: int, sign: int) -> Relation:
-        return sign * (m.restorable[v] - m.restorable[skeleton.parent[v]]) <= m.installed[v]
+
+def cancel_currents_as_printed(model: Model) -> None:
+    """(7) to (12) Every section stays in the circuit, and a device is a source that cancels its section's current.
+
+    The paper has no limit on a line's current. A vertex with no impedance above it has no admittance to cancel,
+    so it is given `LEAST_IMPEDANCE_PU`.
+    """
+    model.cancelling = pyo.Var(model.sections)
+    model.printed_flow = rules = pyo.ConstraintList()
+    for v in model.sections:
+        admittance = 1 / max(model.impedance_pu[v], LEAST_IMPEDANCE_PU)
+        by_ohm = admittance * (model.voltage[model.skeleton.parent[v]] - model.voltage[v])
+        big_m = model.limits.max_pu * admittance
+        rating = min(model.form.device_rating_kw / model.base_kw, big_m)
+        rules.add(model.current[v] == by_ohm - model.cancelling[v])  # (5) and (10)
+        for sign in (1, -1):
+            rules.add(sign * (model.cancelling[v] - by_ohm) <= big_m * (1 - model.installed[v]))  # (8), (9)
+            rules.add(sign * model.cancelling[v] <= rating * model.installed[v])  # (11), (12)
 
 
 def keep_voltages_in_range(model: Model) -> None:
@@ -259,13 +310,15 @@ def stay_radial(model: Model) -> None:
     """(17) Two closed ties need a device between them. The paper's I is 1."""
     skeleton = model.skeleton
     model.radial = pyo.ConstraintList()
+    entry = [skeleton.vertex_of[tie.entry] for tie in model.backups]
+    in_use = [model.restorable[v] for v in entry] if model.form.radiality == "printed" else model.closed
     for a, b in combinations(model.B, 2):
-        one, other = (set(skeleton.path(skeleton.vertex_of[model.backups[n].entry])) for n in (a, b))
-        model.radial.add(sum(model.installed[v] for v in one ^ other) - model.closed[a] - model.closed[b] + 1 >= 0)
+        between = set(skeleton.path(entry[a])) ^ set(skeleton.path(entry[b]))
+        model.radial.add(sum(model.installed[v] for v in between) - in_use[a] - in_use[b] + 1 >= 0)
 
 
 def price_devices(model: Model) -> None:
-    """(18) Buying, running and moving. As printed it would refund a device that is taken away, so none may be."""
+    """(18) Buying, running and moving. It assumes that no device is taken away, so none may be."""
     model.moved = pyo.Expression(expr=sum(1 - model.installed[v] for v in model.owned))
     model.cost_usd = pyo.Expression(expr=model.prices.cost_usd(model.running, model.moved, len(model.owned)))
     model.none_sold = pyo.Constraint(expr=(len(model.owned), model.running, None))

@@ -14,9 +14,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gridlib.effort import Effort
-from gridlib.errors import InfeasibleError, InputError, SolverError, out_of_range, refuse
+from gridlib.errors import InfeasibleError, InputError, out_of_range, refuse
 from gridlib.network import Network, Site
 from gridlib.network.tree import PROTECTS
+from gridlib.proofs import checked_bound
 from gridlib.reclosers import labels as dp
 from gridlib.reclosers.areas import Areas, replay
 from gridlib.reclosers.estate import AUTOMATED, Estate, survey
@@ -60,10 +61,13 @@ class Choice:
     score: float
     bound: float
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bound", checked_bound(self.bound, self.score, "the goal programme's score"))
+
     @property
     def gap(self) -> float:
         """The distance from the score to its bound, relative to the score."""
-        return max(0.0, 1 - self.bound / self.score) if self.score > 0 else 0.0
+        return 1 - self.bound / self.score if self.score > 0 else 0.0
 
     @property
     def status(self) -> Literal["optimal", "feasible"]:
@@ -127,9 +131,7 @@ def _drafts(network: Network, estate: Estate, most_bought: int, limits: Limits, 
 def _prove(estate: Estate, draft: _Draft, limits: Limits, prices: Prices) -> Plan:
     plan, bound = replay_plan(estate, draft.sites, limits, prices), draft.saifi_bound
     noise = AGREEMENT * max(plan.areas.protection, 1e-6)
-    if bound > plan.saifi + noise:
-        raise SolverError(f"the search bounds SAIFI by {bound!r}, but the simulator finds {plan.saifi!r}.")
-    return replace(plan, saifi_bound=plan.saifi if bound > plan.saifi - noise else bound)
+    return replace(plan, saifi_bound=checked_bound(bound, plan.saifi, "SAIFI", rounding=noise))
 
 
 def pareto_front(candidates: Sequence[Plan]) -> list[Plan]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import pyomo.environ as pyo
 
@@ -44,7 +45,8 @@ def build(
 def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) -> Solution:
     """Solve a model from `build` or `build_placement`, and replay the answer.
 
-    Raises `SolverError` if the model claims better than the simulator finds, unless it has (4) as printed.
+    Raises `SolverError` if the model claims better than the simulator finds. The exceptions are the forms that
+    may: the wide reading of (4), and the printed power flow, which has no line limits.
     """
     result = gateway.solve(model, solver, warm_start=warm_start)
     sites = tuple(model.skeleton.site(v) for v in model.candidates if model.installed[v].value > 0.5)
@@ -61,21 +63,24 @@ def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) 
         }
         plan = replay_plan(model.estate, sites, model.limits, model.prices, output_kw)
         replayed = plan.saifi
-    if model.form.credit != "upstream" and claimed < replayed - 1e-5 * max(1.0, replayed):
+    may_claim_more = model.form.credit == "upstream" or model.form.device_rating_kw is not None
+    if not may_claim_more and claimed < replayed - 1e-5 * max(1.0, replayed):
         raise SolverError(f"the MILP claims {claimed:.6g}, but the simulator finds {replayed:.6g}.")
     return Solution(sites, float(claimed), replayed, result, plan)
 
 
 def improve(choice: Choice, model: Model, solver: Solver = Solver()) -> Choice:
     """Go on from the fast path's answer with the model from `build`, and keep the better plan and bound."""
+    if replace(model.form, linearisation="tight", merge=True) != Form():
+        raise InputError(
+            "a model in one of the paper's forms counts restoration differently, so it gives no bound here."
+        )
     start_from(model, choice.plan.reclosers)
     solution = solve(model, solver, warm_start=True)
     score = solution.replayed + pyo.value(model.overspend_usd) / model.usd_per_saifi
     if solution.plan and score < choice.score:
         choice = replace(choice, plan=solution.plan, score=score)
-    return replace(
-        choice, bound=min(choice.score, max(choice.bound, solution.result.bound + pyo.value(model.saifi_goal)))
-    )
+    return replace(choice, bound=max(choice.bound, solution.result.bound + pyo.value(model.saifi_goal)))
 
 
 def vertex_at(model: Model, site: tuple[str, str]) -> int:
@@ -94,12 +99,18 @@ def start_from(model: Model, reclosers: Iterable[tuple[str, str]]) -> None:
             model.installed[vertex].value = int(vertex in chosen)
 
 
-def reliability_goal(network: Network, limits: Limits = Limits(), solver: Solver = Solver(node_limit=1)) -> float:
+def reliability_goal(
+    network: Network,
+    limits: Limits = Limits(),
+    solver: Solver = Solver(node_limit=1),
+    credit: Literal["path", "upstream"] = "upstream",
+) -> float:
     """The paper's g_R: the least that (2) can be, less the most that (4) can, whatever the cost.
 
+    `credit` is the reading of (4), as in `Form`. The paper's own is "path".
     If the solver stops early, its bound on (4) is used, which keeps the goal out of reach as the paper wants.
     """
-    model = build(network, Goal(0, usd_per_saifi=1), limits, form=replace(Form(), credit="upstream"))
+    model = build(network, Goal(0, usd_per_saifi=1), limits, form=Form(credit))
     everywhere = [model.skeleton.site(vertex) for vertex in model.candidates]
     model.deviation.set_value(-model.restoration)
     return simulate(network.adding("recloser", everywhere)).saifi + gateway.solve(model, solver).bound

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from gridlib.ledger import Computed, Sources
+from gridlib.ledger import Computed, Sources, benchmark
 from gridlib.reclosers import stand_in
 from gridlib.reclosers.goals import Choice, Plan, evaluate, meet_goal
 from gridlib.reclosers.inputs import Prices
@@ -59,6 +59,7 @@ def table_1() -> dict[str, Computed]:
     rows = {
         "base case: SAIFI": Computed(stand_in=base.saifi, finding=base_note),
         "base case: cost ($)": Computed(Prices().cost_usd(stand_in.RECLOSERS, 0, stand_in.RECLOSERS)),
+        "base case: running": Computed(len(base.reclosers)),
     }
     for number, choice in choices.items():
         cost_usd = Prices().cost_usd(stand_in.RECLOSERS, PRINTED_MOVES[number], stand_in.RECLOSERS)
@@ -75,4 +76,16 @@ def table_1() -> dict[str, Computed]:
     return rows
 
 
-SOURCES: Sources = {"Table I": table_1}
+def case_study() -> dict[str, Computed]:
+    """The one running time, which the paper gives as a limit for all five scenarios."""
+    seconds = {row["task"]: row["seconds"] for row in benchmark("reclosers")["rows"]}
+    by_milp = max(seconds[f"scenario {n}, MILP with (4) as printed"] for n in stand_in.SCENARIOS)
+    by_search = max(seconds[f"scenario {n}, fast path"] for n in stand_in.SCENARIOS)
+    finding = (
+        "From the benchmark: the slowest scenario on the stand-in, with the paper's (4), built in Pyomo and solved by "
+        f"HiGHS on one core. Our search takes at most {by_search:.2g} s. The paper timed Gurobi on its own feeder."
+    )
+    return {"longest solve (s)": Computed(stand_in=by_milp, finding=finding)}
+
+
+SOURCES: Sources = {"Table I": table_1, "Case study": case_study}

@@ -9,6 +9,7 @@ from gridlib.effort import Effort
 from gridlib.errors import SolverError, out_of_range, refuse
 from gridlib.network import Network, Site
 from gridlib.network.tree import PROTECTS
+from gridlib.proofs import checked_bound
 from gridlib.reclosers import isolation, recursion
 from gridlib.reclosers.inputs import Objective
 from gridlib.reclosers.simulator import simulate
@@ -33,7 +34,7 @@ class Placement:
     @property
     def gap(self) -> float:
         """The distance from the value to the bound, relative to the value."""
-        return max(0.0, 1 - self.bound / self.value) if self.value else 0.0
+        return 1 - self.bound / self.value if self.value else 0.0
 
     @property
     def status(self) -> Literal["optimal", "feasible"]:
@@ -95,10 +96,14 @@ def _kind(skeleton: Skeleton, vertex: int) -> int:
 
 def _replay(network: Network, objective: Objective, option: _Option) -> Placement:
     value = simulate(network.adding("recloser", option.sites)).value(objective)
-    noise = AGREEMENT * max(value, 1e-6)
-    if option.bound > value + noise or (option.exact and option.bound < value - noise):
+    bound = _checked(option.bound, value, objective)
+    if option.exact and bound != value:
         raise SolverError(f"the search gives {objective} = {option.bound!r}, but the simulator {value!r}.")
-    return Placement(option.sites, objective, value, value if option.bound > value - noise else option.bound)
+    return Placement(option.sites, objective, value, bound)
+
+
+def _checked(bound: float, value: float, objective: Objective) -> float:
+    return checked_bound(bound, value, objective.upper(), rounding=AGREEMENT * max(value, 1e-6))
 
 
 def _running_best(placements: list[Placement]) -> list[Placement]:
@@ -106,7 +111,6 @@ def _running_best(placements: list[Placement]) -> list[Placement]:
     best = placements[:1]
     for placement in placements[1:]:
         winner = placement if placement.value < best[-1].value * (1 - 1e-12) else best[-1]
-        bound = min(placement.bound, best[-1].bound)
-        bound = winner.value if bound > winner.value * (1 - AGREEMENT) else bound
+        bound = _checked(min(placement.bound, best[-1].bound), winner.value, winner.objective)
         best.append(Placement(winner.reclosers, winner.objective, winner.value, bound))
     return best

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import networkx as nx
@@ -6,6 +7,8 @@ import pytest
 from networks import closed_sites, random_network, subsets
 
 from gridlib import reclosers
+from gridlib.effort import Effort
+from gridlib.errors import BoundError, InputError
 from gridlib.files.networks import read_network
 from gridlib.network import Device, Line, Network, Node
 from gridlib.reclosers import Form, Goal, Limits, Prices, stand_in
@@ -81,16 +84,42 @@ def forked():
     )
 
 
-@pytest.mark.parametrize(("credit", "claimed"), [("upstream", 0.0), ("interrupting", 0.5)])
-def test_equation_4_as_printed_credits_failures_that_interrupted_nobody(credit, claimed):
+@pytest.mark.parametrize(("credit", "claimed"), [("upstream", 0.0), ("path", 0.5), ("interrupting", 0.5)])
+def test_only_the_wide_reading_of_equation_4_credits_failures_that_interrupted_nobody(credit, claimed):
     solution = reclosers.solve(reclosers.build(forked(), Goal(2 * 5412, 1), form=Form(credit)))
     assert (solution.claimed, solution.replayed) == pytest.approx((claimed, 0.5))
+
+
+def test_equation_4_on_the_path_leaves_out_laterals_with_no_device():
+    # The recloser on line 3 leaves 1.03. Its 300 customers are spared lines 1 and 2 (0.3), and laterals a and b (0.4).
+    bare = read_network("textbook").without("fuse")
+    solution = reclosers.solve(reclosers.build(bare, Goal(30_412, 1), form=Form("path")))
+    assert (solution.claimed, solution.replayed) == pytest.approx((1.03 - 0.3 * 0.3, 1.03 - 0.3 * 0.7))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_equation_4_on_the_path_never_credits_more_than_the_simulator(seed):
+    network, goal, limits = problem(seed, generators=False)
+    solution = reclosers.solve(reclosers.build(network, goal, limits, PRICES, Form("path", merge=seed % 2 == 0)))
+    assert solution.claimed >= solution.replayed - 1e-7
+    assert solution.result.objective >= by_enumeration(network, goal, limits) - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_printed_power_flow_with_a_big_m_equals_ours_where_no_line_is_limited(seed):
+    network, goal, limits = problem(seed, generators=True)
+    lines = [replace(line, capacity_kw=None, r_ohm=line.r_ohm + 1) for line in network.lines]
+    ours, printed = (
+        reclosers.solve(reclosers.build(replace(network, lines=lines), goal, limits, PRICES, form)).result.objective
+        for form in (Form(), Form(device_rating_kw=math.inf))
+    )
+    assert printed == pytest.approx(ours, abs=1e-5)
 
 
 def test_the_reliability_goal_is_the_least_protection_less_the_most_restoration():
     # With a device at every site: lines 1 to 4 reach 1000, 600, 300 and 100 customers, and each lateral its own.
     least_protection = (0.1 * 1000 + 0.2 * 600 + 0.3 * 300 + 0.4 * 100 + 0.2 * 1000) / 1000
-    # (4) as printed is largest with one device just above C: 300 customers, spared all 1.0 failures not below it.
+    # Read widely, (4) is largest with one device just above C: 300 customers, spared all 1.0 failures not below it.
     goal = reclosers.reliability_goal(read_network("textbook"), solver=Solver())
     assert goal == pytest.approx(least_protection - 300 * 1.0 / 1000)
 
@@ -150,6 +179,44 @@ def test_each_limit_on_restoration_binds_in_the_milp_and_in_the_simulator(networ
     )
 
 
+@pytest.mark.parametrize(
+    ("form", "saifi"),
+    [
+        (Form(), 0),
+        (Form(radiality="printed"), 1),
+        (Form(device_rating_kw=math.inf), 0),
+        (Form(device_rating_kw=1e4), 1),
+    ],
+)
+def test_printed_17_at_load_nodes_and_printed_11_with_a_real_rating_restore_nobody(form, saifi):
+    network = tied([Line("AT", "A", "T"), Line("BU", "B", "U")], devices=ONE)
+    # J has a load and no supply, so it must be dead.
+    network = replace(network, nodes=[replace(n, load_kw=50) if n.name == "J" else n for n in network.nodes])
+    model = reclosers.build(network, Goal(1e6), form=form)
+    reclosers.start_from(model, network.sites("recloser"))
+    model.installed.fix()
+    assert reclosers.solve(model).claimed == pytest.approx(saifi, abs=1e-6)
+
+
+def test_a_false_bound_is_an_error_and_a_model_in_the_papers_form_gives_none():
+    network, goal = read_network("textbook"), Goal(30_412, 1)
+    choice = reclosers.meet_goal(network, goal)
+    with pytest.raises(BoundError):
+        replace(choice, bound=choice.score + 0.01)
+    with pytest.raises(InputError, match="gives no bound"):
+        improve(choice, reclosers.build(network, goal, form=Form("path")))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_few_labels_or_no_time_the_bound_stays_below_enumeration(seed):
+    network, goal, limits = problem(seed, generators=False)
+    limits = replace(limits, min_pu=0.97, power_factor=0.8)
+    truth = by_enumeration(network, goal, limits)
+    for effort in (Effort(1e-4), Effort(should_stop=lambda: True)):
+        choice = reclosers.meet_goal(network, goal, limits, PRICES, effort)
+        assert choice.bound - 1e-6 <= truth <= choice.score + 1e-6
+
+
 @pytest.mark.parametrize("site", [("tie", "D"), ("1", "S")])
 def test_a_recloser_at_an_open_point_or_a_breaker_stays_and_is_not_priced(site):
     network, goal = read_network("textbook").adding("recloser", [site]), Goal(30_412, 1)
@@ -192,7 +259,7 @@ def test_at_full_size_the_milp_values_the_fast_paths_plan_as_it_does():
     assert (fast.status, reclosers.solve(model).result.objective) == ("optimal", pytest.approx(fast.score))
 
 
-def test_as_printed_the_cost_goal_swamps_the_other():
+def test_with_no_weight_the_cost_goal_swamps_the_other():
     choice = reclosers.meet_goal(stand_in.feeder(), Goal(32_472, usd_per_saifi=1, spend_all=True))
     assert (choice.plan.moved, choice.plan.cost_usd) == (0, 32_472)
 
