@@ -10,12 +10,21 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from datetime import date
 from importlib.metadata import version
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 Figures = dict[str, Any]
+
+
+def outside_data(name: str) -> Path:
+    """A file or folder that does not ship with the book. Without it a script stops, and its old figures stay."""
+    folder = os.environ.get("GRIDLIB_OUTSIDE_DATA")
+    if not folder or not (Path(folder) / name).exists():
+        sys.exit(f"This benchmark needs {name} in the folder GRIDLIB_OUTSIDE_DATA. See book/manual/outside-data.md.")
+    return Path(folder).resolve() / name
 
 
 def measure(name: str, task: Callable[..., Figures], *arguments: Any) -> Figures:
@@ -36,7 +45,7 @@ def _timed(task: Callable[..., Figures], *arguments: Any) -> Figures:
 
 
 def save(name: str, figures: Figures) -> None:
-    """Write `results/NAME.json`, which the book's page on speed reads."""
+    """Write `results/NAME.json`, which the book reads. The file is written whole, so it holds one run."""
     cpuinfo = Path("/proc/cpuinfo")
     models = [line for line in cpuinfo.read_text().splitlines() if "model name" in line] if cpuinfo.exists() else []
     processor = models[0].partition(":")[2].strip() if models else platform.processor()
@@ -45,4 +54,6 @@ def save(name: str, figures: Figures) -> None:
         f"Python {platform.python_version()}, HiGHS {version('highspy')}"
     )
     path = Path(__file__).with_name("results") / f"{name}.json"
-    path.write_text(json.dumps({"machine": machine} | figures, indent=1) + "\n", encoding="utf-8")
+    path.write_text(
+        json.dumps({"machine": machine, "date": date.today().isoformat()} | figures, indent=1) + "\n", encoding="utf-8"
+    )

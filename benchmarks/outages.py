@@ -8,16 +8,17 @@ import time
 from pathlib import Path
 
 import numpy as np
-from _harness import Figures, measure, save
+from _harness import Figures, measure, outside_data, save
 
 from gridlib import outages
+from gridlib.arrays import Floats
 from gridlib.files.networks import read_network
 from gridlib.outages import formulation
+from gridlib.outages.ordering import quickest
 from gridlib.outages.problem import Answer, Engine, Problem
 from gridlib.outages.search import best_plan
 from gridlib.sweeps import Workers
 
-BRAZIL = Path(__file__).resolve().parents[2] / "shared" / "data" / "networks" / "brazil-13kv"
 SUBSTATIONS, THESIS_ROUTES = 30, 3397
 
 
@@ -76,29 +77,46 @@ def sweep() -> Figures:
     return {"processes": (os.cpu_count() or 1) + 1}
 
 
+def gain_over_area(count: int) -> Figures:
+    """The mean saving of `cml` on seeded routes, and that of the Area planner with only its order changed."""
+    planners: dict[str, str | outages.Planner] = {
+        "cml_pct": "cml",
+        "order_alone_pct": outages.SwitchPlanner(outages.VARIANTS["area"], order=quickest),
+    }
+
+    def ecml(planner: str | outages.Planner) -> Floats:
+        return np.array(
+            [outages.rate(outages.route(seed), planner, skip_sound_lines=True).ecml for seed in range(count)]
+        )
+
+    by_area = ecml("area")
+    savings = {name: round(100 * float(np.mean(1 - ecml(each) / by_area)), 2) for name, each in planners.items()}
+    return {"routes": count} | savings
+
+
 def whole_network(name: str | Path, planner: str, indicators: bool) -> Figures:
     """Every fault of a large network."""
     warm_up()
     network = read_network(name)
     network, started = outages.with_indicators(network) if indicators else network, time.perf_counter()
     rating = outages.rate(network, planner, skip_sound_lines=True)
-    figures = {"ecml": round(rating.ecml), "unproved": sum(not outage.proved for outage in rating.outages)}
+    figures = {"ecml": round(rating.ecml), "unproved": sum(outage.cut_short for outage in rating.outages)}
     return {"seconds": time.perf_counter() - started, "planner": planner, "faults": len(rating.outages)} | figures
 
 
 def main() -> None:
-    """Measure everything in one run. The Brazilian feeders are left out where they are absent."""
+    """Measure everything in one run."""
+    networks: dict[str, str | Path] = {"Sweden": "sweden", "Brazil": outside_data("networks/brazil-13kv")}
     rows = [measure(f"one route, {name}", against_pyomo, name) for name in outages.VARIANTS]
     rows += [measure(f"mean of {n} routes, {name}", routes, name, n) for name, n in (("area", 50), ("cml", 10))]
     rows.append(measure(f"sweep of {THESIS_ROUTES} routes, area", sweep))
-    networks: dict[str, str | Path] = {"Sweden": "sweden"} | ({"Brazil": BRAZIL} if BRAZIL.is_dir() else {})
     large = [
         measure(label + ", with indicators" * indicators, whole_network, name, planner, indicators)
         for label, name in networks.items()
         for indicators in (False, True)
         for planner in outages.PLANNERS
     ]
-    save("outages", {"substations": SUBSTATIONS, "rows": rows, "networks": large})
+    save("outages", {"substations": SUBSTATIONS, "rows": rows, "networks": large, "gain": gain_over_area(20)})
 
 
 if __name__ == "__main__":

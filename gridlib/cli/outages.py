@@ -112,7 +112,7 @@ def outage(options: argparse.Namespace) -> int:
     if options.fault is None:
         return _rate(options, network, procedure)
     found = simulate(network, options.fault, options.planner, procedure)
-    if not found.proved:
+    if found.cut_short:
         console.tell(UNPROVED.format("this fault"))
     if options.json:
         console.print_json(vars(found) | {"actions": [action._asdict() for action in found.actions]})
@@ -145,10 +145,11 @@ def _rate(options: argparse.Namespace, network: Network, procedure: Procedure) -
         {"line": found.fault, "cml": found.cml, "failure_rate": weight, "left_to_step_4": found.left_to_step_4}
         for found, weight in zip(rating.outages, rating.weights, strict=True)
     ]
-    if unproved := sum(not found.proved for found in rating.outages):
-        console.tell(UNPROVED.format(f"{unproved} faults"))
+    if cut_short := sum(found.cut_short for found in rating.outages):
+        console.tell(UNPROVED.format(f"{cut_short} faults"))
     if options.json:
-        console.print_json({"ecml": rating.ecml, "faults": rows, "proved": not unproved})
+        proved = all(found.proved for found in rating.outages)
+        console.print_json({"ecml": rating.ecml, "faults": rows, "proved": proved, "cut_short": bool(cut_short)})
     else:
         worst = sorted(range(len(rows)), key=lambda n: -rating.weights[n] * rating.outages[n].cml)[:10]
         listed = rows if len(rows) <= MOST_LISTED else [rows[n] for n in worst]

@@ -24,7 +24,8 @@ class Situation:
         """Step 0: the nearest protective device above the suspects trips."""
         self.board, self.procedure, self.first_suspects = board, procedure, suspects
         self.closed, self.parent, self.flow_kw = board.closed.copy(), board.parent.copy(), board.flow_kw.copy()
-        self.step, self.clock, self.cml, self.proved = 0, Clock(), 0.0, True
+        self.step, self.clock, self.cml = 0, Clock(), 0.0
+        self.proved, self.cut_short = True, False
         self.actions: tuple[Action, ...] = ()
         self.dark_at_first: tuple[str, ...] = ()
         self.dark_customers = 0.0
@@ -65,6 +66,7 @@ class Situation:
         self.step = step
         if not self.is_over and (step > 1 or self.board.remote.any()):
             self.operate(planner(self))
+            self.proved &= getattr(planner, "is_exact", False) and not self.cut_short
 
     def operate(self, joints: Sequence[int]) -> None:
         """Open each of these that is closed, and close each that is open."""
@@ -122,7 +124,8 @@ class Situation:
             self._estimate(part) if is_reachable else self._bring_generator(part)
         names = self.board.names
         suspects = tuple(names[line] for line in self.first_suspects)
-        return Outage(names[self.suspects[0]], self.cml, self.actions, self.dark_at_first, suspects, left, self.proved)
+        fault = names[self.suspects[0]]
+        return Outage(fault, self.cml, self.actions, self.dark_at_first, suspects, left, self.proved, self.cut_short)
 
     def _leftovers(self) -> list[tuple[list[int], bool]]:
         """The dark parts that have customers, those that give the most for their time first."""

@@ -79,9 +79,9 @@ def example_5_2_1() -> Network:
 
 def example_5_2_2() -> Network:
     """Three subnets, D, EG and F. Only F has a tie to the live network, but open points join them. Its e1 fails."""
-    lines = "e1:S-A e4:A-D e5:A-E e6:A-F e9:E-G e7:D-E e8:E-F e10:F-G p:S-P e11:P-F"
+    lines = "e1:S-A e2:A-B e3:A-C e4:B-D e5:A-E e6:C-F e7:D-E e8:E-F e9:E-G e10:F-G e11:S-F"
     indicators = ["fault_indicator e4 D", "fault_indicator e5 E", "fault_indicator e6 F"]
-    return sketch(lines, [*indicators, "open e7 D", "open e8 F", "open e10 F", "open e11 F"], customers={"P": 0})
+    return sketch(lines, [*indicators, "open e7 D", "open e8 F", "open e10 F", "open e11 F"])
 
 
 def example_5_4_1() -> Network:

@@ -157,7 +157,7 @@ def constraint_e(model: Model) -> None:
 def constraint_f(model: Model) -> None:
     """F: rho is at most what is left on each line that feeds a v0.
 
-    Section 5.2.5 sums over the v0 inside the bracket, which can go negative. Here each has a row.
+    Section 5.2.5 has one row for all the v0 together. Here each has its own.
     """
     model.f = 1 + 2 * max(model.rescap.values(), default=0.0)
     model.rho, model.F = pyo.Var(bounds=(None, model.f)), pyo.ConstraintList()

@@ -46,8 +46,11 @@ class Action(NamedTuple):
 class Outage:
     """One fault, from the trip until every customer has power. `suspects` are the lines that it looks like at first.
 
-    `left_to_step_4` counts the customers who wait for a generator or for the estimate. `proved` is
-    False if a planner's search was cut short, so that some step may not have its best plan.
+    `left_to_step_4` counts the customers who wait for a generator or for the estimate.
+
+    `proved` is True if every plan is proved best for its planner's own goals at that step. Those goals are
+    customers and operations, so it never says that the CML is the least possible. It is False for `cml`, which is
+    a heuristic, and for a planner of your own. `cut_short` is True if a search for a plan ran out of its budget.
     """
 
     fault: str
@@ -57,6 +60,7 @@ class Outage:
     suspects: tuple[str, ...] = field(repr=False)
     left_to_step_4: float = 0.0
     proved: bool = True
+    cut_short: bool = False
 
 
 class Clock(NamedTuple):

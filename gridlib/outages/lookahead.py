@@ -1,7 +1,8 @@
-"""The planner `cml`: choose the operations, and their order, for the fewest customer minutes lost.
+"""The planner `cml`: choose the operations, and their order, to lower the customer minutes lost.
 
 At each step it lists some plans, and plays each one out to the end for every fault that is still
-possible. The Area planner's own plan is always among them, so it cannot do worse. It may leave no
+possible. It is a heuristic, and proves nothing. The Area planner's own plan is always among those listed, so
+it cannot do worse on average over those faults, though it can on one of them. It may leave no
 more customers to step 4 than the Area planner does, since that step's flat estimate would otherwise
 pass for a bargain.
 """
@@ -55,7 +56,7 @@ class Lookahead:
                 after.take_step(3, self._area)
                 self.by_area[fault] = after.finish()
         sequence = self._best(situation)[1]
-        situation.proved &= all(outage.proved for outage in self.by_area.values())
+        situation.cut_short |= any(outage.cut_short for outage in self.by_area.values())
         return sequence
 
     def _area(self, situation: Situation) -> list[int]:
@@ -127,7 +128,7 @@ def _one_for_each_zone(situation: Situation) -> dict[int, list[int]]:
 def _plans(situation: Situation, faults: int, by_area: list[int]) -> list[list[int]]:
     """Every plan, if there are few. Otherwise those that restore the most with each number of operations."""
     zones, dark = restorable(situation)
-    free = pose(situation, zones, dark, VARIANTS["area-free"], situation.procedure.max_operations)
+    free = pose(situation.copy(), zones, dark, VARIANTS["area-free"], situation.procedure.max_operations)
     plans = all_plans(free, max(1, ALL_PLANS_UP_TO // faults))
     if plans is None:
         plans = [[], by_area, CUSTOMER(situation.copy())]

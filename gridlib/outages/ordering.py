@@ -55,7 +55,7 @@ def _ready(left: Sequence[Transfer]) -> list[Transfer]:
 
 
 def largest_first(situation: Situation, joints: Sequence[int]) -> list[int]:
-    """The thesis's order: the most customers first."""
+    """The most customers first. The thesis orders its subnets in this way, and we order operations likewise."""
     if len(joints) <= 2 and sum(not situation.closed[joint] for joint in joints) < 2:
         return sorted(joints, key=lambda joint: not situation.closed[joint])
     left, order = transfers(situation, joints), []

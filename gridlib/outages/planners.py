@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from gridlib.outages.control_room import Situation
 from gridlib.outages.ordering import largest_first
@@ -12,10 +14,16 @@ from gridlib.outages.search import best_plan
 
 @dataclass(frozen=True)
 class SwitchPlanner:
-    """A variant, with the engine that solves its problems: the fast path, or `formulation.solve_problem`."""
+    """A variant, with the engine that solves its problems: the fast path, or `formulation.solve_problem`.
+
+    The thesis's models choose a set of operations. `order` puts them in sequence, by default with the largest group
+    of customers first. That rule is ours. `gridlib.outages.ordering.quickest` is another.
+    """
 
     variant: Variant
     engine: Engine = best_plan
+    order: Callable[[Situation, Sequence[int]], list[int]] = largest_first
+    is_exact: ClassVar[bool] = True
 
     def __call__(self, situation: Situation) -> list[int]:
         """The joints to switch at this step, in order."""
@@ -29,19 +37,19 @@ class SwitchPlanner:
                 continue
             problem = pose(trial, zones, subnet, self.variant, None if budget is None else budget - len(sequence))
             answer = self.engine(problem)
+            situation.cut_short |= trial.cut_short or (answer is not None and not answer.proved)
             if answer is None:
                 # Section 5.1.1: give up the vertex nearest the fault, and try what is left, as Example 5.1.2 does.
                 for nearest in gateways(trial, subnet)[:1]:
                     waiting[:0] = subnets(trial, subnet & (zones.of != zones.of[nearest]), largest_first=False)
                 continue
-            situation.proved &= answer.proved
-            sequence += (operations := largest_first(trial, answer.joints))
+            sequence += (operations := self.order(trial, answer.joints))
             if waiting and operations:
                 trial = trial.copy()
                 trial.operate(operations)
             if self.variant.whole_area and not answer.proved:
                 # One subnet at a time is a far smaller search, and its plan is feasible here too.
-                piecemeal = SwitchPlanner(self.variant._replace(whole_area=False), self.engine)(situation)
+                piecemeal = replace(self, variant=self.variant._replace(whole_area=False))(situation)
                 return min(sequence, piecemeal, key=lambda plan: _shortfall(problem, plan))
         return sequence
 

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 
 from gridlib import style
 from gridlib.network import Network
 from gridlib.network.diagram import Marks, draw
 from gridlib.outages.inputs import Outage
 
-__all__ = ["after_step", "changes", "customers_without_power"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["after_step", "changes", "customers_without_power", "finding_map"]
 
 
 def after_step(network: Network, outage: Outage, step: int, ax: Axes | None = None, *, legend: bool = True) -> Axes:
@@ -55,4 +60,23 @@ def changes(before: Sequence[float], after: Sequence[float], ax: Axes | None = N
         ax.hist(part, bins, color=colour, label=f"{name} ({len(part)})")
     ax.set(xlabel=f"change in ECML ({'%' if relative else 'thousands of minutes'})", ylabel="routes")
     ax.legend()
+    return ax
+
+
+def finding_map(counts: pd.Series[Any], holds: pd.Series[bool], ax: Axes | None = None) -> Axes:
+    """Where a finding holds. Both series are indexed by spare capacity and travel time, and a count is a pair."""
+    ax = style.axes(ax)
+    grid = holds.unstack()
+    ax.imshow(
+        grid.to_numpy(float), cmap=ListedColormap(["white", style.GREEN]), vmin=0, vmax=1, alpha=0.3, aspect="auto"
+    )
+    for row, scale in enumerate(grid.index):
+        for column, travel_min in enumerate(grid.columns):
+            lower, higher = counts[scale, travel_min]
+            tick = "✓ " if holds[scale, travel_min] else ""
+            ax.text(column, row, f"{tick}{lower} : {higher}", ha="center", va="center", size=9)
+    ax.set_xticks(range(len(grid.columns)), [f"{minutes:g}" for minutes in grid.columns])
+    ax.set_yticks(range(len(grid.index)), [f"{scale:g}" for scale in grid.index])
+    ax.set(xlabel="travel time (min)", ylabel="spare capacity (times)")
+    ax.grid(visible=False)
     return ax

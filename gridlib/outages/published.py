@@ -6,13 +6,14 @@ Its examples run on networks rebuilt from its prose. Its comparisons run on seed
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from gridlib.ledger import Computed, Sources
+from gridlib.ledger import Computed, Sources, benchmark
 from gridlib.network import Network
 from gridlib.outages import examples, formulation
 from gridlib.outages.board import Board
@@ -22,10 +23,41 @@ from gridlib.outages.problem import VARIANTS, Problem, Score, pose, restorable, 
 from gridlib.outages.routes import route
 from gridlib.outages.simulator import simulate, sweep
 
-__all__ = ["ROUTES", "SOURCES", "first_problem", "stand_in_ecml"]
+__all__ = ["FINDINGS", "ROUTES", "SOURCES", "Finding", "first_problem", "stand_in_ecml"]
 
 ROUTES, THESIS_ROUTES = 200, 3397
 REBUILT = "The thesis's figure is not in its text, so the network and its numbers were rebuilt to fit the prose."
+
+
+class Finding(NamedTuple):
+    """One of the thesis's comparisons: the `new` planner is clearly better than the `old`, or the two are level."""
+
+    new: str
+    old: str
+    clearly_better: bool
+
+    @property
+    def claim(self) -> str:
+        """The finding in words."""
+        return f'"{self.new}" {"is clearly better than" if self.clearly_better else "is level with"} "{self.old}"'
+
+    def tally(self, new_ecml: Sequence[float], old_ecml: Sequence[float]) -> tuple[int, int]:
+        """On how many routes the new planner's ECML is lower, and on how many higher."""
+        change = np.round(np.subtract(new_ecml, old_ecml), 6)
+        return int((change < 0).sum()), int((change > 0).sum())
+
+    def holds(self, lower: int, higher: int) -> bool:
+        """A planner is clearly better if it is lower at least twice as often as it is higher. Level is neither way."""
+        is_better, is_worse = lower >= max(1, 2 * higher), higher >= max(1, 2 * lower)
+        return is_better if self.clearly_better else not (is_better or is_worse)
+
+
+FINDINGS = {
+    "Table 5.2": Finding("customer", "original", clearly_better=True),
+    "Table 5.5": Finding("area", "customer", clearly_better=False),
+    "Table 5.7": Finding("location", "customer", clearly_better=True),
+    "Table 5.9": Finding("area-free", "area", clearly_better=False),
+}
 
 
 def first_problem(network: Network, fault: str, planner: str) -> Problem:
@@ -42,7 +74,8 @@ def sheet(table: str) -> dict[str, Computed]:
     """One of the three switching sheets, action for action."""
     outage = simulate(examples.TABLES[table], "e3", "original")
     cause = (
-        "The table has the breaker at C, below the fault. Example 2.4.6 has it at B, and only that clears the fault."
+        "A misprint. The table has the breaker at C, below the fault. Example 2.4.6 has it at B, and the rest of the "
+        "table follows from that."
     )
     rows = {}
     for number, action in enumerate(outage.actions, start=1):
@@ -106,6 +139,29 @@ def example_5_1_3() -> dict[str, Computed]:
     return {name: Computed(inferred=score.customers, inputs=REBUILT) for name, score in scores.items()}
 
 
+def example_5_2_2() -> dict[str, Computed]:
+    """The data that the Area planner prepares. A path from the fault is given from where it leaves the suspects."""
+    problem = first_problem(examples.example_5_2_2(), "e1", "area")
+    model, board = formulation.build(problem), problem.situation.board
+    zone_of_e = board.by_hand.of[board.names.index("E")]
+
+    def lines(joints: Iterable[int]) -> str:
+        return " ".join(sorted({str(board.sites[joint][0]) for joint in joints}, key=lambda name: int(name[1:])))
+
+    def to_e(paths: list[formulation.Path]) -> str:
+        return "; ".join(sorted({lines(path.joints) for path in paths if path.zone == zone_of_e}))
+
+    dark = subnets(problem.situation, restorable(problem.situation)[1])
+    nodes = ("".join(sorted(board.names[n] for n in np.flatnonzero(subnet & board.is_node))) for subnet in dark)
+    found = {
+        "subnets": "; ".join(sorted(nodes)),
+        "net openings": lines(model.E_no),
+        "paths to E": to_e(model.paths),
+        "paths from the fault to E": to_e(model.mpaths),
+    }
+    return {name: Computed(inferred=value, inputs=REBUILT) for name, value in found.items()}
+
+
 @cache
 def stand_in_ecml(planner: str) -> tuple[list[float], float]:
     """Each stand-in route's ECML, and the processor seconds that they took."""
@@ -115,28 +171,36 @@ def stand_in_ecml(planner: str) -> tuple[list[float], float]:
     return [ecml[planner] for ecml in sweep(routes, [planner])], time.process_time() - started
 
 
-def counts(new: str, old: str, *, clearly_better: bool) -> dict[str, Computed]:
-    """On how many routes the new planner's ECML is lower, and higher. "Clearly" is twice as often lower."""
-    change = np.round(np.array(stand_in_ecml(new)[0]) - stand_in_ecml(old)[0], 6)
-    lower, higher = int((change < 0).sum()), int((change > 0).sum())
-    claim = "is clearly better than" if clearly_better else "is neither clearly better nor clearly worse than"
-    holds = lower >= max(1, 2 * higher) if clearly_better else max(lower, higher) < 2 * min(lower, higher)
-    finding = (
-        f"Counts of {ROUTES} seeded routes, where the thesis has {THESIS_ROUTES} private ones. Its finding that "
-        f'"{new}" {claim} "{old}" {"holds" if holds else "does not hold"} here.'
+def counts(table: str) -> dict[str, Computed]:
+    """On how many stand-in routes one comparison comes out each way."""
+    finding = FINDINGS[table]
+    lower, higher = finding.tally(stand_in_ecml(finding.new)[0], stand_in_ecml(finding.old)[0])
+    points = benchmark("outages_findings")["points"]
+    held = sum(finding.holds(*point["counts"][table]) for point in points)
+    outcome = "holds" if finding.holds(lower, higher) else "does not hold"
+    reason = (
+        f"Counts of {ROUTES} heavily loaded seeded routes with no travel time, where the thesis has {THESIS_ROUTES} "
+        f"private ones. Its finding that {finding.claim} {outcome} on these. "
+        f"It holds for {held} of the {len(points)} combinations of loading and travel time that we tried."
     )
     numbers = {"routes that differ": lower + higher, "lower": lower, "higher": higher}
-    return {quantity: Computed(stand_in=count, finding=finding) for quantity, count in numbers.items()}
+    return {quantity: Computed(stand_in=count, finding=reason) for quantity, count in numbers.items()}
 
 
 def times(*planners: str) -> dict[str, Computed]:
-    """Running times, scaled up to the thesis's number of routes."""
-    finding = (
-        f"The fast path on this machine, scaled from {ROUTES} seeded routes to {THESIS_ROUTES}. The thesis timed its "
-        "MILPs, so whether its small differences between planners hold cannot be judged from these."
+    """Running times of the Pyomo models, scaled up to the thesis's number of routes."""
+    figures = benchmark("outages")
+    route_s = {row["task"]: row.get("pyomo_s") for row in figures["rows"]}
+    reason = (
+        f"From the benchmark: our Pyomo models, solved by HiGHS, on one seeded route of {figures['substations']} "
+        f"substations, times {THESIS_ROUTES}. One route cannot test the thesis's small differences between planners."
     )
-    seconds = {planner: round(stand_in_ecml(planner)[1] * THESIS_ROUTES / ROUTES) for planner in planners}
-    return {f"{planner}: total time (s)": Computed(stand_in=s, finding=finding) for planner, s in seconds.items()}
+    return {
+        f"{planner}: total time (s)": Computed(
+            stand_in=round(THESIS_ROUTES * route_s[f"one route, {planner}"]), finding=reason
+        )
+        for planner in planners
+    }
 
 
 SOURCES: Sources = {
@@ -145,12 +209,10 @@ SOURCES: Sources = {
     "Figure 4.6": figure_4_6,
     "Example 4.2.2": example_4_2_2,
     "Example 5.1.3": example_5_1_3,
-    "Table 5.2": partial(counts, "customer", "original", clearly_better=True),
+    "Example 5.2.2": example_5_2_2,
+    **{table: partial(counts, table) for table in FINDINGS},
     "Table 5.3": partial(times, "original", "customer"),
-    "Table 5.5": partial(counts, "area", "customer", clearly_better=False),
     "Table 5.6": partial(times, "customer", "area"),
-    "Table 5.7": partial(counts, "location", "customer", clearly_better=True),
     "Table 5.8": partial(times, "customer", "location"),
-    "Table 5.9": partial(counts, "area-free", "area", clearly_better=False),
     "Table 5.10": partial(times, "area", "area-free"),
 }

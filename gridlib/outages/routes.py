@@ -8,13 +8,14 @@ from gridlib.errors import out_of_range, refuse
 from gridlib.network import Device, Line, Network, Node
 
 
-def route(seed: int, substations: int | None = None) -> Network:
+def route(seed: int, substations: int | None = None, spare_scale: float = 1.0) -> Network:
     """A route of 10 to 30 secondary substations, unless a number is given, with two neighbouring routes.
 
     It has three ties to the neighbours and one within itself. Each neighbour can spare from a fifth to
-    seven tenths of the route's load, so capacity often binds. Only the route's own lines fail, once a year each.
+    seven tenths of the route's load, so capacity often binds. `spare_scale` multiplies that spare capacity.
+    Only the route's own lines fail, once a year each.
     """
-    refuse(out_of_range("substations", substations, at_least=4))
+    refuse(out_of_range("substations", substations, at_least=4), out_of_range("spare_scale", spare_scale, above=0))
     random = np.random.default_rng(seed)
     count = substations or int(random.integers(10, 31))
     names = [f"v{number}" for number in range(1, count + 1)]
@@ -28,7 +29,7 @@ def route(seed: int, substations: int | None = None) -> Network:
     ]
     above = ["S", *(names[n - 1 if random.random() < 0.75 else random.integers(n)] for n in range(1, count))]
     lines = [Line(f"e{n + 1}", above[n], names[n], 1.2 * total_kw, failure_rate=1) for n in range(count)]
-    lines += [Line(f"n{n}", "S", f"N{n}", round(random.uniform(0.2, 0.7) * total_kw)) for n in (1, 2)]
+    lines += [Line(f"n{n}", "S", f"N{n}", round(spare_scale * random.uniform(0.2, 0.7) * total_kw)) for n in (1, 2)]
     devices = [Device("breaker", line, "S") for line in ("e1", "n1", "n2")]
     ends = random.choice(names[count // 4 :], 3, replace=False).tolist()
     ties = [*zip(("N1", "N2", "N2"), ends, strict=True), tuple(random.choice(names, 2, replace=False).tolist())]

@@ -47,6 +47,7 @@ def best_plan(problem: Problem, effort: float = 1.0) -> Answer | None:
         plans, score, found, nodes = _run(problem, task._replace(max_operations=budget), score, 0)
         plan = plans[0] if found else plan
     if plan is None:
+        problem.situation.cut_short |= nodes >= node_limit  # Then None does not prove that there is no plan.
         return None
     customers, places, operations, spare_kw, everything = score.tolist()
     goals = Score(-customers, int(places), int(operations), -spare_kw, int(everything))

@@ -1,4 +1,6 @@
 import math
+from dataclasses import replace
+from functools import partial
 from itertools import combinations, count
 
 import pytest
@@ -8,10 +10,13 @@ from gridlib import outages
 from gridlib.effort import Effort
 from gridlib.errors import SolverError
 from gridlib.files.networks import read_network
+from gridlib.network import Device
 from gridlib.outages import VARIANTS, Prices, Procedure, Situation, SwitchPlanner, examples, formulation, rate
 from gridlib.outages.board import DARK, Board
 from gridlib.outages.mix import _offers, equip
-from gridlib.outages.published import first_problem
+from gridlib.outages.ordering import quickest
+from gridlib.outages.problem import pose, restorable
+from gridlib.outages.published import FINDINGS, first_problem
 from gridlib.outages.search import best_plan
 
 
@@ -61,9 +66,9 @@ def test_the_location_planner_switches_in_fewer_places():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_cml_is_never_worse_than_area_and_leaves_no_more_to_step_4(seed):
+def test_cml_is_never_worse_than_area_over_the_suspects_and_leaves_no_more_to_step_4(seed):
     network = switched_network(seed) if seed % 2 else outages.route(seed, 12)
-    procedure, totals = Procedure(travel_min=seed % 3 * 5), {}
+    procedure, totals = Procedure(travel_min=seed % 3 * 5, max_operations=[None, None, None, 2, 4][seed % 5]), {}
     area, best = (rate(network, planner, procedure) for planner in ("area", "cml"))
     for weight, one, other in zip(area.weights, area.outages, best.outages, strict=True):
         assert other.left_to_step_4 <= one.left_to_step_4 + 1e-6
@@ -111,6 +116,85 @@ def test_cml_equals_enumeration_of_every_sequence_on_a_small_network(counts, fau
     assert outages.simulate(network, fault, "cml").cml == truth
 
 
+@pytest.mark.parametrize(("seed", "fault", "reachable_cml"), [(0, "e7", 75_850), (2, "e1", 103_130)])
+def test_cml_does_not_call_its_plan_proved_where_a_better_one_is_known(seed, fault, reachable_cml):
+    route = outages.route(seed, 12)
+    guarded = {line for line, _ in route.sites("cable_guard")}
+    guards = [Device("cable_guard", line.name, line.from_node) for line in route.lines if line.name not in guarded]
+    outage = outages.simulate(replace(route, devices=(*route.devices, *guards)), fault, "cml")
+    assert outage.cml > reachable_cml
+    assert (outage.proved, outage.cut_short) == (False, False)
+
+
+def test_only_an_exact_planner_whose_searches_finished_is_proved():
+    network = examples.TABLES["Table 4.2"]
+    assert outages.simulate(network, "e3", "area").proved
+    assert not outages.simulate(network, "e3", lambda situation: []).proved
+
+
+def test_a_search_that_runs_out_before_any_plan_does_not_prove_that_there_is_none():
+    def gives_up_early(problem):
+        answers.append(best_plan(problem, effort=1e-9))
+        return answers[-1] and answers[-1]._replace(proved=True)
+
+    answers = []
+    planner = SwitchPlanner(VARIANTS["original"], gives_up_early)
+    outage = outages.simulate(read_network("sweden"), "L303", planner)
+    assert None in answers
+    assert (outage.proved, outage.cut_short) == (False, True)
+
+
+def most_restored_by_enumeration(situation, depth, seen):
+    """The fewest customers left dark by any safe sequence of so many operations."""
+    if seen.get(situation.closed.tobytes(), -1) >= depth:
+        return math.inf
+    seen[situation.closed.tobytes()] = depth
+    best = situation.dark_customers
+    for joint in range(len(situation.closed)) if depth else ():
+        after = situation.copy()
+        try:
+            after.operate([joint])
+        except SolverError:
+            continue
+        best = min(best, most_restored_by_enumeration(after, depth - 1, seen))
+    return best
+
+
+@pytest.mark.parametrize("most_operations", [2, 3])
+@pytest.mark.parametrize("seed", range(6))
+def test_under_a_cap_a_proved_plan_restores_as_many_as_any_sequence(seed, most_operations):
+    board = Board(switched_network(seed, size=8))
+    for line in board.weight:
+        situation = Situation(board, board.suspects(line), Procedure(max_operations=most_operations))
+        situation.step = 2
+        answer = best_plan(pose(situation, *restorable(situation), VARIANTS["area-free"], most_operations))
+        fewest_dark = most_restored_by_enumeration(situation, most_operations, {})
+        assert answer.proved
+        assert answer.score.customers == pytest.approx(situation.dark_customers - fewest_dark, abs=1e-3)
+
+
+def test_the_quickest_order_serves_a_small_remote_transfer_before_a_large_one_by_hand():
+    lines, devices = "m:S-X a:X-A b:X-B p:S-P q:S-Q ta:P-A tb:Q-B", ["open ta P", "open tb Q", "cable_guard m S"]
+    network = examples.sketch(lines, devices, customers={"A": 3, "B": 2, "X": 0}, capacity={"ta": 3, "tb": 2})
+    network = replace(network, nodes=[replace(n, switchgear="remote") if n.name in "BQ" else n for n in network.nodes])
+    by_hand_only = partial(at_step_2_only, order=quickest), at_step_2_only
+    # Remote first: B at 10, and A at 60. Largest first: both at 50.
+    assert [outages.simulate(network, "m", planner).cml for planner in by_hand_only] == [200, 250]
+
+
+def at_step_2_only(situation, **options):
+    return SwitchPlanner(VARIANTS["area"], **options)(situation) if situation.step == 2 else []
+
+
+@pytest.mark.parametrize(
+    ("table", "lower", "higher"),
+    [("Table 5.2", 110, 16), ("Table 5.5", 75, 67), ("Table 5.7", 79, 15), ("Table 5.9", 76, 75)],
+)
+def test_our_rule_for_a_finding_gives_the_thesis_s_verdict_on_its_own_counts(table, lower, higher):
+    assert FINDINGS[table].holds(lower, higher)
+    assert not FINDINGS[table].holds(higher, 3 * lower)
+
+
 def test_the_mix_keeps_to_its_budget_and_comes_close_to_enumeration():
     network, prices = examples.TABLES["Table 4.2"], Prices(1, 1, 1, 1)
     found = outages.best_mix(network, 2, prices)
@@ -122,7 +206,7 @@ def test_the_mix_keeps_to_its_budget_and_comes_close_to_enumeration():
 def test_an_area_search_that_is_cut_short_restores_as_many_as_the_customer_planner():
     sweden = read_network("sweden")
     area, customer = (outages.simulate(sweden, "L303", planner) for planner in ("area", "customer"))
-    assert not area.proved
+    assert (area.proved, area.cut_short) == (False, True)
     assert area.left_to_step_4 <= customer.left_to_step_4
 
 
