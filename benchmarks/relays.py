@@ -1,8 +1,9 @@
-"""Part I's speed: the design for all outages beside the MILP for a few. About twelve minutes."""
+"""Part I's speed: the design for all outages beside the MILP for a few. About fifteen minutes."""
 
 from __future__ import annotations
 
 import json
+import math
 import subprocess
 import sys
 import time
@@ -22,17 +23,22 @@ def command(*arguments: str) -> Figures:
         [sys.executable, "-m", "gridlib", "relays", "design", *arguments, "--json"], capture_output=True, check=True
     )
     found = json.loads(done.stdout)
-    figures = {key: round(found[key], 2) for key in ("mean_shed_pct", "bound_pct")}
+    figures = {key: round(found[key], 2) for key in ("mean_shed_pct", "nadir_hz", "peak_hz")}
+    figures["bound_pct"] = math.floor(100 * found["bound_pct"] + 1e-6) / 100  # Rounding up would overstate it.
     return {"outages": found["outage_count"], "status": found["status"]} | figures
 
 
-def milp(form: str, losses: tuple[int, ...], inferred: bool) -> Figures:
+def milp(form: str, losses: tuple[int, ...], inferred: bool, stages: int = 4) -> Figures:
     """Building and solving, without the imports."""
     from gridlib.relays.formulation import settle_in_band
     from gridlib.solver import Solver
 
     cases = thesis.contingencies(thesis.Inferred() if inferred else None)
-    outages, choices, solver = [cases[loss] for loss in losses], relays.Choices(), Solver(time_limit_s=TIME_LIMIT_S)
+    outages, choices, solver = (
+        [cases[loss] for loss in losses],
+        relays.Choices(stages),
+        Solver(time_limit_s=TIME_LIMIT_S),
+    )
     started = time.perf_counter()
     try:
         if form == "warm":
@@ -54,6 +60,12 @@ def milp(form: str, losses: tuple[int, ...], inferred: bool) -> Figures:
     }
 
 
+def like_for_like() -> Figures:
+    """Our design on the system that the thesis's tables imply, and on its eleven contingencies."""
+    found = relays.design(list(thesis.contingencies(thesis.Inferred()).values()))
+    return {"mean_shed_pct": round(found.mean_shed_pct, 2), "violations": found.violations}
+
+
 def main() -> None:
     """Measure everything in one run."""
     command("thesis", "--effort", "0.01")  # Numba compiles once, and keeps the result on disk.
@@ -68,11 +80,13 @@ def main() -> None:
         measure("printed MILP", milp, "printed", four, False),
         measure("tightened MILP", milp, "tightened", four, False),
         measure("tightened MILP, warm start", milp, "warm", four, False),
+        measure("printed MILP, with criterion A, inferred system", milp, "settled", two, True),
         measure("printed MILP, with criterion A, inferred system", milp, "settled", four, True),
+        measure("printed MILP, with criterion A, inferred system, five stages", milp, "settled", four, True, 5),
         measure("tightened MILP, inferred system", milp, "tightened", four, True),
         measure("tightened MILP, warm start, inferred system", milp, "warm", four, True),
     ]
-    save("relays", {"time_limit_s": TIME_LIMIT_S, "rows": rows})
+    save("relays", {"time_limit_s": TIME_LIMIT_S, "rows": rows, "like_for_like": like_for_like()})
 
 
 if __name__ == "__main__":

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from gridlib.relays import Criteria, Design, Outage, Report
 
 MOST_LISTED = 40
-DEEP_PU = 0.94  # The thesis's Table 1 has generators trip at once below 56.4 Hz.
 
 
 def register(commands: Commands) -> None:
@@ -115,6 +114,7 @@ def design(options: argparse.Namespace) -> int:
         console.print_json(
             {"stages": settings_rows(found.settings)}
             | {key: getattr(found, key) for key in summary}
+            | {"nadir_hz": found.report.nadir_hz, "peak_hz": found.report.peak_hz}
             | {"margin_pct": margin_pct, "outage_count": len(outages), "failures": failures}
         )
     else:
@@ -124,7 +124,7 @@ def design(options: argparse.Namespace) -> int:
         _print_design(found, margin_pct)
     if options.out:
         write_settings(options.out, found.settings)
-    _warn_of_depth(found.report)
+    _warn_of_swings(found.report)
     _plot(found.report, options.plot)
     return FAILED if found.violations else OK
 
@@ -132,12 +132,13 @@ def design(options: argparse.Namespace) -> int:
 def _print_design(found: Design, margin_pct: int | None) -> None:
     count = len(found.report.verdicts)
     print(f"\n{count - found.violations} of {count} outages pass. The mean shed is {found.mean_shed_pct:.2f} %.")
+    print(f"The frequency stays between {found.report.nadir_hz:.2f} and {found.report.peak_hz:.2f} Hz.")
     if found.stopped:
         print("The search was stopped early: this is its best so far.")
     if not found.failures:
         bound_pct = math.floor(100 * found.bound_pct + 1e-6) / 100
-        proved = "That is optimal" if found.status == "optimal" else f"No settings shed less than {bound_pct:.2f} %"
-        print(f"{proved} (the steady-state bound is {found.steady_state_bound_pct:.2f} %).")
+        proved = "that is optimal" if found.status == "optimal" else f"no settings shed less than {bound_pct:.2f} %"
+        print(f"Within these rules, {proved} (the steady-state bound is {found.steady_state_bound_pct:.2f} %).")
         print(_about_margin(margin_pct) + ("" if margin_pct else " Ask for more with --margin-pct."))
         return
     together = "can" if math.isinf(found.bound_pct) else "were found that"
@@ -189,17 +190,29 @@ def check(options: argparse.Namespace) -> int:
             print(_about_margin(margin["margin_pct"]))
     if options.out:
         write_csv(options.out, rows)
-    _warn_of_depth(report)
+    _warn_of_swings(report)
     _plot(report, options.plot)
     return FAILED if report.violations else OK
 
 
-def _warn_of_depth(report: Report) -> None:
-    deepest = min((v for v in report.verdicts if v.passed), key=lambda verdict: verdict.nadir_hz, default=None)
-    if deepest and deepest.nadir_hz < DEEP_PU * deepest.outage.nominal_hz:
-        console.tell(
-            f"warning: {deepest.outage.name} passes, but falls to {deepest.nadir_hz:.1f} Hz. The limits bound time, "
-            "not depth: to set a floor, give --limits a row with a max_s of 0."
+def _warn_of_swings(report: Report) -> None:
+    from gridlib.relays.thesis import SYSTEM, TRIP_AT_ONCE_HZ
+
+    passed = [verdict for verdict in report.verdicts if verdict.passed]
+    if not passed:
+        return
+    floor_hz, ceiling_hz = (hz * passed[0].outage.nominal_hz / SYSTEM.nominal_hz for hz in TRIP_AT_ONCE_HZ)
+    deepest = min(passed, key=lambda verdict: verdict.nadir_hz)
+    if deepest.nadir_hz < floor_hz:
+        console.warn(
+            f"{deepest.outage.name} passes, but falls to {deepest.nadir_hz:.2f} Hz. A typical generator trips at once "
+            f"below {floor_hz:.1f} Hz. To set such a floor, give --limits a row with a max_s of 0."
+        )
+    highest = max(passed, key=lambda verdict: verdict.peak_hz)
+    if highest.peak_hz > ceiling_hz:
+        console.warn(
+            f"{highest.outage.name} passes, but rises to {highest.peak_hz:.2f} Hz. A typical generator trips at once "
+            f"above {ceiling_hz:.1f} Hz, and these criteria do not limit over-frequency."
         )
 
 

@@ -122,7 +122,7 @@ def coordinate_trips(model: Model) -> None:
             return sum(m.tripped[j, s, n] - m.tripped[j, s, max(n - gap, 0)] for s in m.S) <= 1
 
     if choices.priority:
-        # The printed inequality points the other way. This is what the sentence under it says.
+        # The printed inequality counts the stages from the other end. This follows the sentence under it.
         @model.Constraint(model.J, model.S, model.N)
         def in_order(m: Model, j: int, s: int, n: int) -> Relation:
             return m.tripped[j, s, n] <= m.tripped[j, s - 1, n] if s else pyo.Constraint.Skip

@@ -33,7 +33,8 @@ class Solution:
     """A MILP's answer. `frequency_hz` has its own trajectories, one row for each outage.
 
     `mismatch_hz` is their greatest distance from the simulator's. `report` judges the settings at the
-    MILP's step, but over the criteria's whole horizon, which is longer than the MILP's.
+    MILP's step, but over the criteria's whole horizon, which is longer than the MILP's. In the tightened form,
+    the status and the bound of `result` hold for settings whose relays pick up within `Choices.window_s`.
     """
 
     settings: Settings

@@ -15,6 +15,7 @@ import numpy as np
 from gridlib.arrays import Ints
 from gridlib.effort import Effort
 from gridlib.errors import InputError
+from gridlib.proofs import checked_bound
 from gridlib.relays.annealer import survey
 from gridlib.relays.bounds import needed_ticks, steady_state_bound_pct
 from gridlib.relays.inputs import Criteria, Outage, Settings, Stage
@@ -56,6 +57,10 @@ class Design:
     stopped: bool
     time_s: float
 
+    def __post_init__(self) -> None:
+        if all(failure.proved for failure in self.failures):  # The settings are then among those that are bounded.
+            object.__setattr__(self, "bound_pct", checked_bound(self.bound_pct, self.mean_shed_pct, "the mean shed"))
+
     @property
     def mean_shed_pct(self) -> float:
         """The load shed, averaged over the outages by their weights."""
@@ -69,7 +74,7 @@ class Design:
     @property
     def gap_pct(self) -> float:
         """The most, in points of load, that better settings could save. Infinite while an outage fails."""
-        return math.inf if self.failures else max(0.0, self.mean_shed_pct - self.bound_pct)
+        return math.inf if self.failures else self.mean_shed_pct - self.bound_pct
 
     @property
     def status(self) -> Literal["optimal", "feasible", "infeasible", "not found"]:

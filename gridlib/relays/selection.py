@@ -30,7 +30,7 @@ def select_contingencies(
     tolerated_excess_pct: float = 0.0,
 ) -> Iterator[Pass]:
     """Grow the set until no outage outside it fails, or sheds more than `tolerated_excess_pct` above its bound."""
-    # (i) The thesis's text swaps "most" and "least" severe; the pair is the same either way.
+    # (i) The mildest and the most severe, by the first slope of the frequency.
     chosen = tuple(dict.fromkeys([min(outages, key=initial_slope), max(outages, key=initial_slope)]))
     while True:
         settings = set_relays(chosen)  # (ii)

@@ -60,6 +60,11 @@ class Trajectory:
         return float(self.frequency_hz.min())
 
     @property
+    def peak_hz(self) -> float:
+        """The highest frequency reached."""
+        return float(self.frequency_hz.max())
+
+    @property
     def steady_hz(self) -> float:
         """Where the frequency settles if nothing more is shed."""
         return steady_state_hz(self.outage, self.shed_pct)
@@ -157,6 +162,7 @@ class Verdict:
     trip_s: tuple[float | None, ...]
     seconds_below: tuple[float, ...]
     reasons: tuple[str, ...]
+    peak_hz: float = math.nan
 
     @property
     def passed(self) -> bool:
@@ -180,7 +186,14 @@ def judge(trajectory: Trajectory, criteria: Criteria = Criteria()) -> Verdict:
         if spent_s > limit.max_s + ROUNDING
     ]
     return Verdict(
-        trajectory.outage, trajectory.shed_pct, trajectory.nadir_hz, steady_hz, trajectory.trip_s, seconds, (*reasons,)
+        trajectory.outage,
+        trajectory.shed_pct,
+        trajectory.nadir_hz,
+        steady_hz,
+        trajectory.trip_s,
+        seconds,
+        tuple(reasons),
+        trajectory.peak_hz,
     )
 
 
@@ -198,6 +211,16 @@ class Report:
         """The load shed, averaged over the outages by their weights."""
         weights = shares([verdict.outage for verdict in self.verdicts])
         return math.fsum(share * verdict.shed_pct for share, verdict in zip(weights, self.verdicts, strict=True))
+
+    @property
+    def nadir_hz(self) -> float:
+        """The lowest frequency in any outage."""
+        return min(verdict.nadir_hz for verdict in self.verdicts)
+
+    @property
+    def peak_hz(self) -> float:
+        """The highest frequency in any outage. No criterion limits it."""
+        return max(verdict.peak_hz for verdict in self.verdicts)
 
     @property
     def failures(self) -> tuple[Verdict, ...]:

@@ -19,6 +19,9 @@ SYSTEM = System(
 )
 """Table 9."""
 
+TRIP_AT_ONCE_HZ = (56.4, 61.7)
+"""Table 1: a typical generator disconnects at once outside this range. The default criteria do not include it."""
+
 UNITS_LOST = {
     10: "g1",
     15: "g5",

@@ -101,3 +101,14 @@ def test_help_loads_no_numerical_library():
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "False\n"
     )
+
+
+def test_a_design_that_would_trip_a_typical_generator_says_so(gridlib, tmp_path):
+    (tmp_path / "lean.csv").write_text(
+        "setpoint_hz,delay_s,shed_pct\n58.54,0.2,7.4\n58.19,0.2,8.1\n57.98,0.2,14.6\n57.5,0.2,49.6\n"
+    )
+    done = gridlib("relays", "check", "thesis", "lean.csv")
+    assert done.status == 0
+    assert "trips at once below 56.4 Hz" in done.err
+    assert "trips at once above 61.7 Hz" in done.err
+    assert "trips at once" not in gridlib("relays", "check", "thesis", "thesis-table-3").err

@@ -19,7 +19,7 @@ SOURCES: Sources = {
     "Section 3.2": lambda: by_hand.section_3_2() | replayed.section_3_2(),
     "Section 4.4": by_hand.section_4_4,
     "Section 5.1": by_hand.section_5_1,
-    "Section 5.3": lambda: by_hand.section_5_3() | replayed.section_5_3(),
+    "Section 5.3": lambda: by_hand.section_5_3() | replayed.section_5_3() | optimised.section_5_3(),
     "Section 5.4": optimised.section_5_4,
     "Section 5.6": optimised.section_5_6,
     **{table: partial(optimised.settings_table, table) for table in SETS},

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from gridlib.ledger import Computed
 from gridlib.relays import thesis
 from gridlib.relays.bounds import shed_range_pct
 from gridlib.relays.choices import Choices
 from gridlib.relays.conventional import Practice, coordinate, set_conventionally, share_out, shed_whole_loads
 from gridlib.relays.inputs import Governor, Outage, Settings
-from gridlib.relays.outages import distinct, initial_slope, list_outages
+from gridlib.relays.outages import initial_slope, list_outages
+from gridlib.relays.published.replayed import INFERRED, INPUTS
+
+WHOLE_LOADS_PCT = {"first": 20.0, "second": 35.0, "third": 45.0}
+STATED_RESERVE_PCT = {65: 20.0}
+NOTHING_TO_SHARE = (
+    "Governors cover this loss alone, as section 3.1 says. We read the table as dividing a loss between reserve "
+    "and shedding only where some load is shed, so that this 0 is a blank."
+)
 
 
 def table_2() -> dict[str, Computed]:
@@ -23,9 +33,9 @@ def table_3(prefix: str = "") -> dict[str, Computed]:
     worst = thesis.contingencies()[90]
     fall_hz = worst.nominal_hz * initial_slope(worst) / 2 * Practice().delay_s
     cause = (
-        f"The rule of section 2.1 cannot be met: the frequency falls {fall_hz:.2f} Hz while the first breaker opens, "
-        "more than the whole range of setpoints. The thesis found its setpoints by trials that it does not list; "
-        "the algorithm shrinks the gaps in proportion."
+        f"The thesis found its setpoints by repeated trials, which it does not list. The frequency falls {fall_hz:.2f} "
+        "Hz while the first breaker opens, more than the whole range of setpoints, so the rule of section 2.1 does "
+        "not fix them. Our algorithm shrinks the gaps in proportion."
     )
     return _stage_rows(set_conventionally([worst])[0].settings, prefix, cause)
 
@@ -41,21 +51,24 @@ def _stage_rows(settings: Settings, prefix: str = "", cause: str = Computed.caus
 
 
 def table_4() -> dict[str, Computed]:
-    """Loads of 20, 35 and 45 %, and the 20 % of primary reserve that section 3.3 assumes."""
-    loads_pct, reserve_pct = {"first": 20.0, "second": 35.0, "third": 45.0}, 20.0
-    causes = {
-        10: "Nothing is shed, so reserve must cover the whole loss. The table prints 0.",
-        25: "A loss of 25 % exceeds the 20 % of reserve that the other rows use, so a load must go. The table has "
-        "neither reserve nor shedding make up this loss.",
-    }
+    """Whole loads of 20, 35 and 45 %. Section 3.3 gives the reserve for one loss, and (4.7) gives it for the rest."""
     rows = {}
     for loss in (10, 25, 40, 65, 90):
         for label, in_order in (("without priority", False), ("with priority", True)):
-            shed = sum(shed_whole_loads(loss - reserve_pct, loads_pct, in_order=in_order).values())
-            cause = causes.get(loss, Computed.cause)
-            rows[f"{loss} % loss: reserve used {label} (%)"] = Computed(max(0.0, loss - shed), cause=cause)
-            rows[f"{loss} % loss: shed {label} (%)"] = Computed(shed, cause=cause)
+            stated, inferred = (_whole_loads_pct(loss, system, in_order=in_order) for system in (None, INFERRED))
+            reserve = Computed(max(0.0, loss - stated), inferred=max(0.0, loss - inferred), inputs=INPUTS)
+            if not inferred:
+                reserve = replace(reserve, inferred=0.0, inputs=NOTHING_TO_SHARE)
+            rows[f"{loss} % loss: reserve used {label} (%)"] = reserve
+            rows[f"{loss} % loss: shed {label} (%)"] = Computed(stated, inferred=inferred, inputs=INPUTS)
     return rows
+
+
+def _whole_loads_pct(loss_pct: int, system: thesis.Inferred | None, *, in_order: bool) -> float:
+    needed_pct = shed_range_pct(thesis.contingencies(system)[loss_pct])[0]
+    if system is None and loss_pct in STATED_RESERVE_PCT:
+        needed_pct = loss_pct - STATED_RESERVE_PCT[loss_pct]
+    return sum(shed_whole_loads(needed_pct, WHOLE_LOADS_PCT, in_order=in_order).values())
 
 
 def table_10() -> dict[str, Computed]:
@@ -99,8 +112,7 @@ def section_5_1() -> dict[str, Computed]:
 
 
 def section_5_3() -> dict[str, Computed]:
-    """How many outages the case study has."""
+    """How many outages the case study has. Table 10 counts them as distinct by the size of the loss."""
     outages = list_outages(thesis.SYSTEM)
     sizes = len({round(outage.loss_pu, 9) for outage in outages})
-    cause = f"There are {sizes} sizes of loss, but equal losses can leave different inertia and governors."
-    return {"outages": Computed(len(outages)), "distinct outages": Computed(len(distinct(outages)), cause=cause)}
+    return {"outages": Computed(len(outages)), "distinct outages": Computed(sizes)}

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from statistics import fmean
 
-from gridlib.ledger import Computed
+from gridlib.ledger import Computed, benchmark
 from gridlib.relays import thesis
 from gridlib.relays.choices import Choices
 from gridlib.relays.inputs import THESIS_STEP_S, Criteria, Settings
@@ -18,6 +19,7 @@ from gridlib.solver import Solver
 DELAYS = "Solved on the inferred system only. It is the shortest delay allowed, which (4.31) prefers."
 BY_CHANCE = " The optimum is not unique, so the agreement of one setting is no evidence."
 AT_MILP_STEP = Criteria(steps_s=(THESIS_STEP_S,))
+PRINTED_MILP = "printed MILP, with criterion A, inferred system"
 
 
 @cache
@@ -54,18 +56,36 @@ def _compare(table: str, solution: Solution) -> str:
     outages = [verdict.outage for verdict in solution.report.verdicts]
     printed = check(outages, thesis.SETTINGS[table], AT_MILP_STEP)
     printed_pct = sum(verdict.shed_pct for verdict in printed.verdicts)
-    ours = f"{'the proved optimum' if solution.result.status == 'optimal' else 'ours'} {solution.total_shed_pct:g} %"
-    totals = f"Summed over the set, the printed settings shed {printed_pct:.4g} % and {ours}."
+    totals = (
+        f"Summed over the set, the printed settings shed {printed_pct:.4g} % and ours {solution.total_shed_pct:g} %."
+    )
     rounding_pct = 0.05 * len(solution.settings) * len(outages)
     if abs(printed_pct - solution.total_shed_pct) <= rounding_pct + 1e-9:
         return f"Many settings are optimal, and the printed ones are among them, up to rounding. {totals}"
-    if printed.failures:
-        failure = printed.failures[0]
-        return (
-            f"On replay the printed settings fail the {failure.outage.name} loss of their own set: it "
-            f"{failure.reasons[0]}. Summed over the set, {ours.replace(' optimum ', ' optimum sheds ')}."
-        )
-    return f"The printed settings are not optimal for (4.31) on the inferred system. {totals}"
+    if not printed.failures:
+        return f"Many settings are about equally good, and the thesis does not give its solver's tolerance. {totals}"
+    without_lead = thesis.contingencies(replace(INFERRED, lead_s=0))
+    replay = check([without_lead[loss] for loss in thesis.SETS[table]], thesis.SETTINGS[table], AT_MILP_STEP)
+    outcome = "pass their whole set" if not replay.failures else f"fail {replay.violations} of their set"
+    return (
+        "Many settings are optimal. Our fitted governor lead, which the thesis's MILP does not have, also changes "
+        f"which stages trip. Without it the printed settings {outcome}."
+    )
+
+
+def running_time(task: str, contingencies: int) -> Computed:
+    """A row of the benchmark, in place of one of the thesis's running times."""
+    figures = benchmark("relays")
+    row = next(row for row in figures["rows"] if (row["task"], row["outages"]) == (task, contingencies))
+    outcome = {
+        "optimal": "It proved its optimum",
+        "no solution": f"It found no solution within our limit of {figures['time_limit_s']} s",
+    }.get(row["status"], f"It had a solution but no proof at our limit of {figures['time_limit_s']} s")
+    return Computed(
+        stand_in=row["seconds"],
+        finding="From the benchmark: the printed MILP with a steady-state constraint, on the inferred system, by "
+        f"HiGHS on one core. {outcome}. The thesis timed GAMS on a processor of 2008, and gives no tolerance.",
+    )
 
 
 def section_5_4() -> dict[str, Computed]:
@@ -83,7 +103,17 @@ def section_5_4() -> dict[str, Computed]:
         "The thesis does not say what it averages; this is the shed above the bound. The optimum for the set of four "
         "is not unique, and nothing in it controls the other seven, so the figure depends on which optimum is returned."
     )
-    return {"mean excess shed, four stages (%)": row(4), "mean excess shed, five stages (%)": row(5)}
+    return {
+        "mean excess shed, four stages (%)": row(4),
+        "mean excess shed, five stages (%)": row(5),
+        "solve time, four stages (s)": running_time(PRINTED_MILP, 4),
+        "solve time, five stages (s)": running_time(f"{PRINTED_MILP}, five stages", 4),
+    }
+
+
+def section_5_3() -> dict[str, Computed]:
+    """The first solve of the case study."""
+    return {"solve time, two contingencies (s)": running_time(PRINTED_MILP, 2)}
 
 
 def section_5_6() -> dict[str, Computed]:

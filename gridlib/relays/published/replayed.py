@@ -72,7 +72,7 @@ def _why_time(loss: int, table: str, threshold_hz: float) -> str:
     if (loss, table, threshold_hz) == (75, "Table 14", 58.0):
         return "No cause was found. The inertia of 5.0 s that fits this loss's other times does not fit this one."
     seconds = simulate(outage, settings).seconds_below(threshold_hz)
-    return f"The thesis seems to have used {', and '.join(changes)}. That gives {seconds:g} s here."
+    return f"One possible cause is {', and '.join(changes)}. That gives {seconds:g} s here."
 
 
 def shed_table(table: str, *, inside: bool) -> dict[str, Computed]:
@@ -100,8 +100,9 @@ def _why_shed(loss: int, table: str, step_s: float) -> str:
     if not verdict.passed:
         unled = thesis.contingencies(replace(INFERRED, lead_s=0))[loss]
         return (
-            f"The frequency turns at {verdict.nadir_hz:.2f} Hz, before the next stage can trip, and this loss fails. "
-            f"With no governor lead, as in the MILP's (4.10), {_replay(unled, table, step_s).shed_pct:g} % is shed."
+            f"The cause is our fitted governor lead, which turns the frequency at {verdict.nadir_hz:.2f} Hz, before "
+            f"the next stage can trip. With no lead, as in the MILP's (4.10), "
+            f"{_replay(unled, table, step_s).shed_pct:g} % is shed."
         )
     last = settings[tripped - 1]
     if loss == 25:
