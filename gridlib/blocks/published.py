@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import pyomo.environ as pyo
@@ -13,10 +13,10 @@ from gridlib.blocks.inputs import Problem
 from gridlib.blocks.mixture import stand_in
 from gridlib.blocks.search import Plan, fewest_violations, select
 from gridlib.effort import Effort
-from gridlib.ledger import Computed, Sources
+from gridlib.ledger import Computed, Sources, benchmark
 from gridlib.solver import Model
 
-__all__ = ["SOURCES", "Stage", "experiment", "two_stages"]
+__all__ = ["SOURCES", "Stage", "experiment", "two_allowances", "two_stages"]
 
 PRESELECTED_PCT, EXTRA_COST_PCT, EFFORT = 5.0, 10.0, Effort(0.03)
 
@@ -28,54 +28,59 @@ class Stage(NamedTuple):
     seconds: float
 
 
-@cache
-def _year() -> Problem:
-    return stand_in(preselected_pct=PRESELECTED_PCT)
+@lru_cache(maxsize=1)
+def _year(preselected_pct: float) -> Problem:
+    return stand_in(preselected_pct=preselected_pct)
 
 
-def experiment(points: int) -> Problem:
+def experiment(points: int, preselected_pct: float = PRESELECTED_PCT) -> Problem:
     """The first half hours of the stand-in's second week, with half of all block-periods allowed to violate."""
-    problem = _year().during(slice(480, 480 + points))
+    problem = _year(preselected_pct).during(slice(480, 480 + points))
     return problem.with_scheme(max_violations=points * len(problem.scheme.targets_pct) // 2)
 
 
 @cache
-def two_stages(points: int) -> tuple[Stage, Stage]:
-    """Section 5.2's two stages, on the fast path."""
-    problem, started = experiment(points), time.perf_counter()
+def two_stages(points: int, preselected_pct: float = PRESELECTED_PCT) -> tuple[Stage, Stage]:
+    """One reading of Figure 5's two rows: the least cost under the cap, and then the fewest violations."""
+    problem, started = experiment(points, preselected_pct), time.perf_counter()
     first = Stage(select(problem, EFFORT), time.perf_counter() - started)
     second = fewest_violations(problem, first.plan.selection, first.plan.cost * (1 + EXTRA_COST_PCT / 100), EFFORT)
     return first, Stage(second, time.perf_counter() - started - first.seconds)
 
 
+@cache
+def two_allowances(points: int, preselected_pct: float = PRESELECTED_PCT) -> tuple[Stage, Stage]:
+    """The other reading: the least cost with no cap on violations, and then with the cap."""
+    capped = experiment(points, preselected_pct)
+    stages = []
+    for problem in (capped.with_scheme(max_violations=2 * capped.scheme.max_violations), capped):
+        started = time.perf_counter()
+        stages.append(Stage(select(problem, EFFORT), time.perf_counter() - started))
+    return stages[0], stages[1]
+
+
 def figure_5() -> dict[str, Computed]:
-    """Every cell."""
-    rows = {}
+    """Every cell, on the reading that agrees with the paper's cap on violations."""
+    rows, seconds = {}, benchmark("blocks")["figure_5_s"]
+    timed = "From the benchmark: our search on the stand-in. The paper timed a MILP, on its own feeders."
     for points in (48, 96):
-        first, second = two_stages(points)
-        holds = "holds" if 2 * second.plan.violations <= first.plan.violations else "does not hold"
+        free, capped = (stage.plan for stage in two_allowances(points))
+        holds = 2 * capped.violations <= free.violations and capped.cost <= (1 + EXTRA_COST_PCT / 100) * free.cost
         finding = (
-            f"The feeders are private. On the stand-in, with {PRESELECTED_PCT:g} % preselected, "
-            f'"at most 10 % more cost halves the violations" {holds}.'
+            "The feeders are private, and the paper does not say how many are preselected. On the stand-in, with "
+            f'{PRESELECTED_PCT:g} % preselected, "at most 10 % more cost halves the violations" '
+            f"{'holds' if holds else 'does not hold'}. It depends on that share, as the chapter shows."
         )
-        capped = Computed(
-            first.plan.violations,
-            cause="The prose allows half of all block-periods to violate, but the figure has every one violating.",
-        )
-        for name, (plan, seconds) in {"first": first, "second": second}.items():
-            row = f"{points} points, {name} stage"
+        for number, (name, plan) in enumerate({"no cap": free, "with the cap": capped}.items()):
+            row = f"{points} points, {name}"
             rows[f"{row}: cost (k$)"] = Computed(stand_in=plan.cost / 1000, finding=finding)
-            rows[f"{row}: violations"] = (
-                capped if name == "first" else Computed(stand_in=plan.violations, finding=finding)
-            )
-            rows[f"{row}: time (s)"] = Computed(
-                stand_in=seconds, finding="The fast path on this machine. The paper timed a MILP."
-            )
+            rows[f"{row}: violations"] = Computed(stand_in=plan.violations, finding=finding)
+            rows[f"{row}: time (s)"] = Computed(stand_in=seconds[str(points)][number], finding=timed)
     return rows
 
 
 def section_4() -> dict[str, Computed]:
-    """The two claims about the size of the model, from the models themselves."""
+    """The counts of the size of the model, from the models themselves."""
 
     def problem(blocks: int) -> Problem:
         return stand_in(1).during([0]).with_scheme(targets_pct=[10] * blocks, flexible_targets_pct=[5] * blocks)
@@ -90,9 +95,9 @@ def section_4() -> dict[str, Computed]:
         "first reduction: ratio of search spaces, for each feeder": Computed(
             2 ** binaries(original.build(problem(5))) / numbers
         ),
-        "second reduction: share of the binaries left": Computed(
-            binaries(original.build(problem(4), form="second")) / binaries(original.build(problem(4))),
-            cause="The paper says that it halves them. With four blocks, a feeder's 8 become 5.",
+        "four blocks: binaries for each feeder": Computed(binaries(original.build(problem(4)))),
+        "four blocks: the same after the second reduction": Computed(
+            binaries(original.build(problem(4), form="second"))
         ),
     }
 

@@ -18,6 +18,7 @@ from gridlib.blocks.relaxation import Relaxation, relax
 from gridlib.blocks.simulator import Replay, simulate
 from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError, InputError, NoSolutionError, out_of_range, refuse
+from gridlib.proofs import checked_bound
 from gridlib.solver import Solver
 
 MOST_BINARIES_FOR_MILP, MILP_NODES, MILP_ROUNDS, TIMES_A_ROUND = 100, 3000, 12, 24
@@ -29,10 +30,11 @@ LEAST_FOR_A_POOL, POOL_MARKUP = 400, 0.1
 
 @dataclass(frozen=True)
 class Plan:
-    """A selection, replayed. None within the allowance can cost less than `bound`.
+    """A selection, replayed. `bound` is a proved lower bound on the cost of any selection within the allowance.
 
-    With "infeasible" it is proved that there is none, and with "not found" it is not. The selection is then
-    the one with the fewest violations that the search met.
+    With the status "infeasible" it is proved that there is none, and with "not found" it is not. The selection
+    is then the one with the fewest violations that the search met. A bound above the cost of a selection that
+    is within the allowance raises `BoundError`.
     """
 
     selection: dict[str, Relay]
@@ -40,6 +42,11 @@ class Plan:
     bound: float
     status: Literal["optimal", "feasible", "infeasible", "not found"]
     stopped: bool = False
+
+    def __post_init__(self) -> None:
+        has_bound = not math.isnan(self.bound)  # A selection that was only checked has none.
+        if has_bound and self.violations <= self.replay.problem.scheme.max_violations:
+            object.__setattr__(self, "bound", checked_bound(self.bound, self.cost, "the cost"))
 
     @property
     def cost(self) -> float:
@@ -112,7 +119,11 @@ def select(
     if costs[:, :-1].size <= MOST_BINARIES_FOR_MILP and not (is_proved or stopped) and math.isfinite(bound):
         effort.report("trying for a proof")
         roles, floor = _prove(problem, costs, roles, effort, must_stop)
-        is_proved = _total(costs, roles) <= floor + 1e-6 * max(1.0, abs(floor))
+        if _is_enough(problem, roles):
+            total = _total(costs, roles)
+            is_proved = (
+                checked_bound(floor, total, "the cost" if previous is None else "the cost with changes") == total
+            )
         bound = max(bound, floor) if previous is None or math.isinf(floor) else bound
     return _plan(problem, roles, bound, is_proved=is_proved, stopped=stopped, by_cost=previous is None)
 
@@ -207,8 +218,8 @@ def _plan(problem: Problem, roles: Ints, bound: float, *, is_proved: bool, stopp
     replay, selection = _replay(problem, roles), to_selection(problem, roles)
     if replay.violations > problem.scheme.max_violations:
         return Plan(selection, replay, bound, "infeasible" if math.isinf(bound) else "not found", stopped)
-    is_proved = is_proved or (by_cost and replay.cost <= bound * (1 + 1e-9))
-    return Plan(selection, replay, min(bound, replay.cost), "optimal" if is_proved else "feasible", stopped)
+    plan = Plan(selection, replay, bound, "feasible", stopped)
+    return replace(plan, status="optimal") if is_proved or (by_cost and plan.bound == plan.cost) else plan
 
 
 def _replay(problem: Problem, roles: Ints) -> Replay:
@@ -275,7 +286,7 @@ def _prove(
         try:
             solution = milp.solve(model, solver, start=start)
         except InfeasibleError:
-            return roles, floor if start else math.inf
+            return roles, math.inf
         except NoSolutionError:
             break
         floor, replay = max(floor, solution.result.bound), simulate(problem, solution.selection)

@@ -217,7 +217,10 @@ def _print(plan: Plan, summary: dict[str, Any]) -> None:
     if plan.stopped:
         print("The search was stopped early.")
     if plan.status == "optimal":
-        print("It is proved to be the best.")
+        aim = "the cost"
+        if "changes" in summary:
+            aim = "the number of changes, or on the cost with --change-cost"
+        print(f"It is proved that no selection within the allowance does better on {aim}.")
     elif plan.status == "feasible" and plan.bound > 0:
         print(f"No selection can cost less than {plan.bound:,.0f}; this one is {plan.gap_pct:.2f} % above that.")
         if plan.gap_pct > 5:

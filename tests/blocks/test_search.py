@@ -11,6 +11,7 @@ from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError
 
 QUICK = Effort(0.05)
+GREEDY_LOSS = {1: 9, 13: 34}
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -26,7 +27,10 @@ def test_annealing_the_milp_and_the_bound_agree_with_enumeration(seed, monkeypat
         return
     assert (proved.status, proved.cost, proved.bound) == ("optimal", cost, pytest.approx(cost))
     assert annealed.violations <= allowed
-    assert annealed.cost == cost or allowed  # Which times to give up is a greedy choice, and can be wrong.
+    # Which times to give up is a greedy choice. It may lose this much, on two seeds only.
+    assert 0 <= annealed.cost - cost <= GREEDY_LOSS.get(seed, 0)
+    assert annealed.bound <= cost + 1e-6
+    assert annealed.status == ("optimal" if annealed.bound == annealed.cost else "feasible")
     assert allowance.least_cost(problem, np.arange(6)) <= cost + 1e-6
 
 
