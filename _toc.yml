@@ -60,6 +60,7 @@ parts:
       - file: book/manual/your-grid
       - file: book/manual/commands
       - file: book/manual/files
+      - file: book/manual/outside-data
       - file: book/manual/extending
       - file: book/manual/architecture
       - file: book/manual/api

@@ -96,7 +96,7 @@ def main() -> None:
         ]
     rows = sorted([*(each.result() for each in runs), *rows], key=lambda row: row["buses"])
     problem = paper.ieee118()
-    figures = {"time_limits_s": TIME_LIMITS_S, "rows": rows, "proof": proof.result(), "sites": sites}
+    figures: Figures = {"time_limits_s": TIME_LIMITS_S, "rows": rows, "proof": proof.result(), "sites": sites}
     figures["no_line_limits"] = [each.result() for each in unlimited]
     figures["nearest_pct"] = round(blackstart.simulate(problem, blackstart.nearest_split(problem)).shed_pct, 2)
     save("blackstart", figures)

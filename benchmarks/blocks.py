@@ -1,6 +1,6 @@
 """Part II's speed and quality: the whole year beside the printed MILP, growth with size, and real demand.
 
-About twelve minutes. The North Island's demand does not ship with the book: without it, the stand-in is used.
+About fifteen minutes. The North Island's demand does not ship with the book: see book/manual/outside-data.md.
 """
 
 from __future__ import annotations
@@ -15,20 +15,44 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from _harness import Figures, measure, save
+from _harness import Figures, measure, outside_data, save
 
 from gridlib import blocks
-from gridlib.blocks import Problem, original, reduction
+from gridlib.blocks import Problem, original, published, reduction
 from gridlib.effort import Effort
 from gridlib.errors import NoSolutionError
 from gridlib.files.blocks import read_feeders, read_selection
 from gridlib.files.demand import read_demand
-from gridlib.files.examples import write_example
 from gridlib.paths import ROOT
 from gridlib.solver import Solver
 
-NORTH_ISLAND = ROOT.parent / "shared" / "data" / "demand"
 SHORT = Effort(0.1)
+
+
+def metered(year: int) -> Path:
+    """The demand at the North Island's grid exit points."""
+    return outside_data(f"demand/north-island-{year}-mw.csv.xz")
+
+
+def make_feeders(folder: Path, year: int, seed: int) -> None:
+    """Both years get the same feeders, sized on 2023."""
+    options = [
+        "--points",
+        outside_data("demand/north-island-feeders.csv"),
+        "--sized-on",
+        metered(2023),
+        f"--seed={seed}",
+    ]
+    arguments = [sys.executable, ROOT / "scripts" / "make_feeders.py", folder, metered(year), *options]
+    subprocess.run([str(argument) for argument in arguments], check=True)
+
+
+def figure_5_s() -> Figures:
+    """The seconds for each row of the paper's Figure 5, on the stand-in."""
+    blocks.select(
+        blocks.stand_in(30).during(slice(48)).with_scheme(max_violations=9), SHORT
+    )  # Loads the compiled code.
+    return {str(points): [round(row.seconds, 2) for row in published.two_allowances(points)] for points in (48, 96)}
 
 
 def load(folder: Path) -> Problem:
@@ -105,7 +129,7 @@ def on_real_demand(folder: Path, later_folder: Path) -> list[Figures]:
     plans[f"{len(blocks.changes(chosen, kept.selection))} relays changed to fit 2024"] = kept
     rows = [{"task": name} | figures_of(plan, later) for name, plan in plans.items()]
 
-    first, second = (read_demand(NORTH_ISLAND / f"north-island-{y}-mw.csv.xz") for y in (2023, 2024))
+    first, second = (read_demand(metered(y)) for y in (2023, 2024))
     exits = [
         blocks.Feeder(n, 1500 + 3000 * max(0, mw)) for n, mw in zip(first.feeders, first.mw.mean(axis=0), strict=True)
     ]
@@ -118,13 +142,10 @@ def on_real_demand(folder: Path, later_folder: Path) -> list[Figures]:
 def main(scratch: Path) -> None:
     """Measure everything in one run."""
     folders = {"seed 0": scratch / "0", "seed 1": scratch / "1", "seed 2": scratch / "2", "later": scratch / "later"}
-    if is_real := NORTH_ISLAND.exists():
-        for folder, option in zip(folders.values(), ("--seed=0", "--seed=1", "--seed=2", "--year=2024"), strict=True):
-            subprocess.run([sys.executable, NORTH_ISLAND / "split_into_feeders.py", folder, option], check=True)
-    else:
-        write_example("stand-in", folders["seed 0"])
+    for folder, (year, seed) in zip(folders.values(), [(2023, 0), (2023, 1), (2023, 2), (2024, 0)], strict=True):
+        make_feeders(folder, year, seed)
     measure("warm-up", growth, 30, 48)
-    rows = [measure(f"gridlib blocks, {seed}", command, folders[seed]) for seed in list(folders)[: 1 + 2 * is_real]]
+    rows = [measure(f"gridlib blocks, {seed}", command, folders[seed]) for seed in list(folders)[:3]]
     with ThreadPoolExecutor(2) as pool:  # HiGHS runs on one thread, so each of these has a core to itself.
         given = (folders["seed 0"], rows[0]["seconds"])
         rows += pool.map(
@@ -133,8 +154,8 @@ def main(scratch: Path) -> None:
     sizes = [(300, 17_520), (600, 17_520), (1194, 17_520), (2400, 17_520), (1194, 96), (1194, 1344)]
     results = {"rows": rows, "growth": [measure("growth", growth, *size) for size in sizes]}
     results["forms"] = [forms(seed) for seed in range(4)]
-    results["real"] = on_real_demand(folders["seed 0"], folders["later"]) if is_real else []
-    save("blocks", {"demand": "the North Island's" if is_real else "the stand-in's"} | results)
+    results["real"] = on_real_demand(folders["seed 0"], folders["later"])
+    save("blocks", {"demand": "the North Island's", "figure_5_s": figure_5_s()} | results)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,11 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 from _ac_flow import voltages_both_ways
-from _harness import Figures, measure, save
+from _harness import Figures, measure, outside_data, save
 
 from gridlib import reclosers
 from gridlib.errors import NoSolutionError
@@ -20,14 +19,14 @@ from gridlib.network import Device, Network
 from gridlib.reclosers import stand_in
 from gridlib.solver import Solver
 
-OUTSIDE = Path(__file__).resolve().parents[2] / "shared" / "data" / "networks"
+OUTSIDE = ("brazil-13kv", "usberti-r7")
 SAMPLED_COUNTS = (5, 50, 176, 352, 704)
 TIME_LIMIT_S = 60
 
 
 def load(name: str, copies: int = 1) -> Network:
     """A shipped or an outside network, repeated side by side."""
-    one = read_network(OUTSIDE / name if (OUTSIDE / name).is_dir() else name)
+    one = read_network(outside_data(f"networks/{name}") if name in OUTSIDE else name)
     tags = [f"{copy}:" for copy in range(copies)]
     return Network(
         tuple(replace(node, name=tag + node.name) for tag in tags for node in one.nodes),
@@ -122,18 +121,14 @@ def against_ac(name: str) -> Figures:
 
 
 def main() -> None:
-    """Measure everything in one run. Rows on outside networks are left out where those are absent."""
-    rows, networks = [], ["f1-stand-in", "sweden"]
-    if OUTSIDE.is_dir():
-        networks.append("brazil-13kv")
-        rows += [
-            measure(f"indices, Brazilian feeders x {copies}", indices, "brazil-13kv", copies) for copies in (1, 3, 10)
-        ]
-        rows.append(measure("ENS curve, every count, Usberti R7", placement, "usberti-r7", 880, "ens"))
-        rows.append(measure("the same by one MILP for each count (estimated)", placement_by_milp, "usberti-r7"))
-        rows.append(measure("SAIDI curve to 10, Brazilian feeders", placement, "brazil-13kv", 10, "saidi"))
-    else:
-        print(f"Skipping the Brazilian and Usberti networks: they are not in {OUTSIDE}.")
+    """Measure everything in one run."""
+    for name in OUTSIDE:
+        load(name)
+    networks = ["f1-stand-in", "sweden", "brazil-13kv"]
+    rows = [measure(f"indices, Brazilian feeders x {copies}", indices, "brazil-13kv", copies) for copies in (1, 3, 10)]
+    rows.append(measure("ENS curve, every count, Usberti R7", placement, "usberti-r7", 880, "ens"))
+    rows.append(measure("the same by one MILP for each count (estimated)", placement_by_milp, "usberti-r7"))
+    rows.append(measure("SAIDI curve to 10, Brazilian feeders", placement, "brazil-13kv", 10, "saidi"))
     rows.append(measure("SAIDI curve to 10, Sweden", placement, "sweden", 10, "saidi"))
     rows += [measure(f"scenario {number}, fast path", scenario, number) for number in stand_in.SCENARIOS]
     forms = {"MILP": reclosers.Form(), "MILP with (4) as printed": reclosers.Form("path")}

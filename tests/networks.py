@@ -1,23 +1,19 @@
 """Seeded random networks, the outside test networks, and a slow, literal reliability analysis to test against."""
 
 from itertools import combinations
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
-import pytest
+from outside import outside_data
 
 from gridlib.files.networks import read_network
 from gridlib.network import Device, Line, Network, Node
 
-OUTSIDE = Path(__file__).resolve().parents[2] / "shared" / "data" / "networks"
 PROTECTIVE = {"breaker", "recloser", "fuse"}
 
 
 def outside_network(name):
-    if not (OUTSIDE / name).is_dir():
-        pytest.skip(f"the outside network {name} is not beside this checkout")
-    return read_network(OUTSIDE / name)
+    return read_network(outside_data(f"networks/{name}"))
 
 
 def random_network(

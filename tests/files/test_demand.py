@@ -1,12 +1,11 @@
 import pandas as pd
 import pytest
+from outside import authority_months
 
 from gridlib.errors import InputError
 from gridlib.files.demand import Conventions, read_demand, read_readings
 from gridlib.files.times import parse_times
-from gridlib.paths import ROOT
 
-PUBLISHED = sorted((ROOT.parent / "shared" / "data" / "demand").glob("*_Grid_export.csv.gz"))
 HEADER = "POC,Nwk_Code,Generation_Type,Trader,Unit_Measure,Flow_Direction,Status,Trading_Date," + ",".join(
     f"TP{n}" for n in range(1, 51)
 )
@@ -49,10 +48,10 @@ def test_a_month_that_is_in_two_files_is_refused(tmp_path):
         read_demand(tmp_path)
 
 
-@pytest.mark.skipif(not PUBLISHED, reason="the Authority's files do not ship with the book")
 def test_the_published_files_keep_every_kwh():
-    kwh = sum(pd.read_csv(path).filter(regex=r"^TP\d").sum().sum() for path in PUBLISHED)
-    readings = read_readings(PUBLISHED)
+    months = authority_months()
+    kwh = sum(pd.read_csv(path).filter(regex=r"^TP\d").sum().sum() for path in months)
+    readings = read_readings(months)
     assert readings.mw.sum().sum() * readings.step_h == pytest.approx(kwh / 1000, rel=1e-12)
     assert len(readings.mw) == 31 * 48 + (30 * 48 + 2) + (30 * 48 - 2)
 
