@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: book test lab browser install-check lint benchmarks clean
+.PHONY: book quotes test lab browser install-check lint benchmarks clean
 
 book: .venv/ready
-	@$(BIN)/gridlib book
+	@$(BIN)/gridlib book --strict
+
+quotes: book
+	cp _build/source/book/quoted.json book/quoted.json
 
 test: .venv/ready
 	$(BIN)/python -m pytest --numprocesses 2
@@ -19,7 +22,7 @@ browser: book
 	$(BIN)/python -m pytest --numprocesses 2 tests/browser/pages_test.py
 
 install-check: .venv/ready
-	$(BIN)/python scripts/check_install.py --quick
+	$(BIN)/python scripts/check_install.py
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ exclude_patterns: [_build, .venv, gridlib, tests]
 execute:
   execute_notebooks: cache
   timeout: 1200
-  stderr_output: error
+  stderr_output: remove  # gridlib.site reports the warnings.
 
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]

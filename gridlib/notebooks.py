@@ -3,49 +3,58 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from gridlib.files.output import make_folder, replacing
 from gridlib.files.tables import PathName
-from gridlib.paths import PACKAGE, ROOT
+from gridlib.paths import ROOT
+from gridlib.plain_markdown import Page
+from gridlib.quotes import quoted_in, read_quoted
 
 __all__ = ["write_notebooks"]
 
-_DIRECTIVE = re.compile(r"```\{([\w-]+)\} *(.*)\n((?::.*\n)*)((?:.*\n)*?)```")
-_HEADINGS = {"exercise": "### Exercise\n\n", "solution-start": "#### Solution\n"}
+INSTALLING = (
+    "*This notebook is a page of the book Keeping the Lights On. To run it, install the book's package: in a copy of "
+    'its repository, run `pip install ".[lab]"`. (The name `gridlib` on PyPI is unrelated.) The links lead to the '
+    "other notebooks, which `gridlib notebooks DIR` writes. The numbers in the text come from the book's own run, and "
+    "do not follow your changes.*"
+)
+_SOLUTION_EDGE = re.compile(r"(```\{solution-(?:start|end)\}.*\n(?::.*\n)*```)")
+
+
+def all_pages(root: Path) -> list[Path]:
+    """Every page of the book."""
+    return [page for folder in ("book", "chapters") for page in sorted((root / folder).rglob("*.md"))]
 
 
 def executed_pages(root: Path) -> list[Path]:
     """The pages that have code."""
     from myst_nb.core.read import is_myst_markdown_notebook
 
-    pages = (page for folder in ("book", "chapters") for page in sorted((root / folder).rglob("*.md")))
-    return [page for page in pages if is_myst_markdown_notebook(page.read_text(encoding="utf-8"))]
+    return [page for page in all_pages(root) if is_myst_markdown_notebook(page.read_text(encoding="utf-8"))]
 
 
-def write_notebooks(folder: PathName, root: Path = ROOT, executed: Path | None = None) -> list[Path]:
-    """Write each page that has code, and return the new files. One that is already there is kept as it is.
+def write_notebooks(
+    folder: PathName, root: Path = ROOT, executed: Path | None = None, *, solutions: bool = True
+) -> list[Path]:
+    """Write each page, and return the new files. One that is already there is kept as it is.
 
-    With `executed`, a folder of the same notebooks with their outputs, the prose has its numbers filled in.
+    Without `solutions`, each exercise is followed by an empty cell. The numbers in the prose are those on record
+    in `book/quoted.json`, or those in `executed`, a folder of the same notebooks with their outputs.
     """
     import nbformat
-    from myst_nb.core.read import read_myst_markdown_notebook
 
-    written = []
-    for page in executed_pages(root):
-        name = page.relative_to(root).with_suffix(".ipynb")
-        if (target := Path(folder) / name).exists():
+    written, on_record = [], read_quoted(root)
+    for path in all_pages(root):
+        name = path.relative_to(root)
+        if (target := Path(folder) / name.with_suffix(".ipynb")).exists():
             continue
-        notebook = read_myst_markdown_notebook(page.read_text(encoding="utf-8"))
-        values = _quoted(nbformat.read(executed / name, 4)) if executed and (executed / name).exists() else {}
-        notebook.metadata.pop("jupytext", None)
-        for number, cell in enumerate(notebook.cells):
-            cell.id, cell.metadata = f"cell-{number}", {}
-            if cell.cell_type == "markdown":
-                cell.source = _plain(cell.source, page, root, values)
+        quoted = on_record.get(name.as_posix(), {})
+        if executed and (run := executed / name.with_suffix(".ipynb")).exists():
+            quoted = quoted | quoted_in(nbformat.read(run, 4))
+        notebook = _to_notebook(Page(path, root, quoted), solutions=solutions)
         make_folder(target.parent)
         with replacing(target) as scratch:
             scratch.write_text(nbformat.writes(notebook), encoding="utf-8")
@@ -53,43 +62,44 @@ def write_notebooks(folder: PathName, root: Path = ROOT, executed: Path | None =
     return written
 
 
-def _quoted(notebook: Any) -> dict[str, str]:
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    named = ((output.get("metadata", {}).get("scrapbook", {}).get("name"), output) for output in outputs)
-    return {name: next(iter(output["data"].values())).strip("'") for name, output in named if name}
+def _to_notebook(page: Page, *, solutions: bool) -> Any:
+    from myst_nb.core.read import read_myst_markdown_notebook
+    from nbformat.v4 import new_code_cell, new_markdown_cell
+
+    notebook = read_myst_markdown_notebook(page.path.read_text(encoding="utf-8"))
+    has_code = any(cell.cell_type == "code" for cell in notebook.cells)
+    parts = _parts(notebook.cells)
+    cells = [new_markdown_cell(INSTALLING)] if has_code else []
+    for kind, text in parts if solutions else _without_solutions(parts):
+        if kind == "code":
+            cells.append(new_code_cell(text))
+        elif prose := page.to_plain(text).strip():
+            cells.append(new_markdown_cell(prose))
+    for number, cell in enumerate(cells):
+        cell.id = f"cell-{number}"
+    notebook.cells = cells
+    notebook.metadata.pop("jupytext", None)
+    return notebook
 
 
-def _plain(text: str, page: Path, root: Path, values: Mapping[str, str]) -> str:
-    def directive(match: re.Match[str]) -> str:
-        kind, argument, options, body = match.groups()
-        if kind == "literalinclude":
-            return _included(page, root, argument, dict(re.findall(r":([\w-]+): *(.*)", options)))
-        return _HEADINGS.get(kind, "") + body
-
-    def number(match: re.Match[str]) -> str:
-        name, spec = match.groups()
-        return f"`{name}`" if name not in values else format(float(values[name]), spec) if spec else values[name]
-
-    text = re.sub(r"\{glue:text\}`(\w+)(?::([^`]*))?`", number, _DIRECTIVE.sub(directive, text))
-    text = re.sub(r"\{cite:(\w)\}`(\w+)`", lambda match: _citation(root, *match.groups()), text)
-    return re.sub(r"\]\(([^):]+)\.md", r"](\1.ipynb", re.sub(r"\{term\}`([^`<]+?)( <.*?>)?`", r"\1", text))
+def _parts(cells: list[Any]) -> Iterator[tuple[str, str]]:
+    """Each cell's kind and text. A caption follows its cell, and each edge of a solution stands alone."""
+    for cell in cells:
+        if cell.cell_type == "markdown":
+            yield from (("markdown", text) for text in _SOLUTION_EDGE.split(cell.source))
+            continue
+        yield "code", cell.source
+        if caption := cell.metadata.get("mystnb", {}).get("figure", {}).get("caption"):
+            yield "markdown", f"**Figure.** {caption}"
 
 
-def _included(page: Path, root: Path, argument: str, options: dict[str, Any]) -> str:
-    from sphinx.directives.code import LiteralIncludeReader
-
-    first, *rest = (page.parent / argument).resolve().relative_to(root.resolve()).parts
-    path = (PACKAGE if first == "gridlib" else root / first).joinpath(*rest)
-    options |= {"dedent": int(options["dedent"])} if "dedent" in options else {}
-    settings: Any = SimpleNamespace(source_encoding="utf-8")
-    code, _ = LiteralIncludeReader(str(path), options, settings).read()
-    return f"```{options.get('language', 'python')}\n{code.rstrip()}\n```"
-
-
-def _citation(root: Path, style: str, key: str) -> str:
-    from pybtex.database import parse_file
-
-    entry = parse_file(root / "book" / "references.bib").entries[key]
-    first, *others = entry.persons["author"]
-    name = " ".join(first.last_names).strip("{}") + " et al." * bool(others)
-    return f"{name} ({entry.fields['year']})" if style == "t" else f"({name}, {entry.fields['year']})"
+def _without_solutions(parts: Iterator[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    in_solution = False
+    for kind, text in parts:
+        if text.startswith("```{solution-start}"):
+            in_solution = True
+            yield "code", "# Your answer"
+        elif text.startswith("```{solution-end}"):
+            in_solution = False
+        elif not in_solution:
+            yield kind, text

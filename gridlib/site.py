@@ -22,6 +22,7 @@ from gridlib.files.output import make_folder
 from gridlib.files.tables import PathName
 from gridlib.notebooks import executed_pages, write_notebooks
 from gridlib.paths import PACKAGE, ROOT
+from gridlib.quotes import quoted_in, write_quoted
 
 __all__ = ["BuildError", "build_site"]
 
@@ -33,7 +34,7 @@ CELL_TIMEOUT_S = 1200
 
 
 class BuildError(GridlibError):
-    """A cell failed or warned, or Sphinx did."""
+    """A cell failed, or Sphinx did. In a strict build a warning counts as a failure."""
 
 
 def build_site(
@@ -41,23 +42,29 @@ def build_site(
     progress: Callable[[str], None] = lambda _: None,
     *,
     root: Path = ROOT,
+    strict: bool = True,
 ) -> Path:
     """Build the book at `root` into the folder `out`, and return the page to open.
 
     Executed chapters are kept between builds in `_build`: under `root`, or under the current folder
-    if gridlib was installed from a wheel.
+    if gridlib was installed from a wheel. If the build is not `strict`, a warning goes to `progress` and the
+    build goes on. A warning never reaches a page.
     """
     out = Path(out).resolve()
     work = (Path.cwd() if root.is_relative_to(PACKAGE) else root).resolve() / "_build"
     for folder in (out, work):
         make_folder(folder)
     source = _stage(root, work)
-    _run_chapters(source, work / ".jupyter_cache", progress)
+    executed = _run_chapters(source, work / ".jupyter_cache", progress)
+    warnings = [f"{name}: {warning}" for name, notebook in executed.items() for warning in _warnings(notebook)]
+    if warnings and strict:
+        raise BuildError("\n\n".join(warnings))
+    for warning in warnings:
+        progress(f"warning: {warning}")
+    write_quoted(source, {name: quoted_in(notebook) for name, notebook in executed.items()})
     progress("Writing the site")
-    site = _write_site(source, work)
-    for download in (site / "_sources").rglob("*.ipynb"):  # The theme's own are full of Sphinx's directives.
-        download.unlink()
-    write_notebooks(site / "_sources", source, work / "jupyter_execute")
+    site = _write_site(source, work, progress, strict=strict)
+    _write_downloads(source, site)
     if site != out:
         shutil.copytree(site, out, dirs_exist_ok=True)
     return out / "index.html"
@@ -96,22 +103,24 @@ def _stage(root: Path, work: Path) -> Path:
     return source
 
 
-def _run_chapters(source: Path, cache_folder: Path, progress: Callable[[str], None]) -> None:
+def _run_chapters(source: Path, cache_folder: Path, progress: Callable[[str], None]) -> dict[str, Any]:
+    """Run the pages that are out of date, and return every page's executed notebook."""
     from jupyter_cache import get_cache
     from jupyter_cache.base import CacheBundleIn
     from myst_nb.core.read import MystMetadataParsingError, read_myst_markdown_notebook
 
     cache = get_cache(cache_folder)
-    waiting = {}
+    waiting, executed = {}, {}
     for page in executed_pages(source):
         try:
             notebook = read_myst_markdown_notebook(page.read_text(encoding="utf-8"), path=page)
         except MystMetadataParsingError as unreadable:
             raise InputError(f"{page.relative_to(source)}: {unreadable}") from None
         try:
-            cache.match_cache_notebook(notebook)
+            notebook = cache.get_cache_bundle(cache.match_cache_notebook(notebook).pk).nb
         except KeyError:
             waiting[page] = notebook
+        executed[page.relative_to(source).as_posix()] = notebook
     progress(
         f"Running {len(waiting)} page{'s' * (len(waiting) > 1)}" if waiting else "Every page is up to date in the cache"
     )
@@ -132,10 +141,11 @@ def _run_chapters(source: Path, cache_folder: Path, progress: Callable[[str], No
             pool.shutdown(cancel_futures=True)
     if errors:
         raise BuildError("\n\n".join(errors))
+    return executed
 
 
 def _execute(notebook: Any, folder: Path) -> tuple[float, str]:
-    """Run a notebook in place. Return the time taken and what went wrong; anything on standard error is wrong."""
+    """Run a notebook in place. Return the time taken, and what went wrong if anything did."""
     from nbclient import NotebookClient
     from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 
@@ -151,23 +161,42 @@ def _execute(notebook: Any, folder: Path) -> tuple[float, str]:
             asyncio.run(client.async_execute())
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             return time.perf_counter() - started, re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    warnings = [
+    return time.perf_counter() - started, ""
+
+
+def _warnings(notebook: Any) -> list[str]:
+    return [
         f"this cell warned:\n{cell.source}\n{output.text}"
         for cell in notebook.cells
         for output in cell.get("outputs", ())
         if output.get("name") == "stderr"
     ]
-    return time.perf_counter() - started, "\n".join(warnings)
 
 
-def _write_site(source: Path, work: Path) -> Path:
+def _write_site(source: Path, work: Path, progress: Callable[[str], None], *, strict: bool) -> Path:
     jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
-    arguments = ["build", str(source), "--path-output", str(work.parent), "--warningiserror", "--keep-going", "--quiet"]
+    arguments = ["build", str(source), "--path-output", str(work.parent), "--quiet"]
+    arguments += ["--warningiserror", "--keep-going"] if strict else []
     done = subprocess.run([*jupyter_book, *arguments], capture_output=True, text=True, errors="replace", check=False)
-    if done.returncode:
+    # A crash has a traceback of its own. After mere warnings there is only Jupyter Book's, which adds nothing.
+    complaints = done.stderr.rpartition("Traceback (most recent call last)")[0] or done.stderr
+    complaints = complaints.replace(f"{source}{os.sep}", "").strip()
+    if done.returncode or complaints:
         # Sphinx warns of a page only when it reads it, so the next build must read them all again.
         shutil.rmtree(work / ".doctrees", ignore_errors=True)
-        # A crash has a traceback of its own. After mere warnings there is only Jupyter Book's, which adds nothing.
-        complaints = done.stderr.rpartition("Traceback (most recent call last)")[0] or done.stderr
-        raise BuildError("Sphinx refused the pages:\n" + complaints.replace(f"{source}{os.sep}", "").strip())
+    if done.returncode:
+        raise BuildError(f"Sphinx refused the pages:\n{complaints}")
+    if complaints:
+        progress(f"warning from Sphinx: {complaints}")
     return work / "html"
+
+
+def _write_downloads(source: Path, site: Path) -> None:
+    """A notebook beside each page's source, and an archive of them all, with and without the solutions."""
+    for download in (site / "_sources").rglob("*.ipynb"):  # The theme's own are full of Sphinx's directives.
+        download.unlink()
+    write_notebooks(site / "_sources", source)
+    for name, solutions in {"notebooks": True, "notebooks-for-students": False}.items():
+        with TemporaryDirectory() as folder:
+            write_notebooks(Path(folder) / name, source, solutions=solutions)
+            shutil.make_archive(str(site / name), "zip", folder)

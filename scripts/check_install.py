@@ -1,6 +1,11 @@
-"""Prove that a plain `pip install` works outside the checkout: from a wheel built here, and from a git URL.
+"""Check that a plain `pip install` works outside the checkout: from a wheel, and from a git URL.
 
-python scripts/check_install.py            both, each with the whole ledger and the book: about half an hour
+Each goes into a new environment, with the newest versions of its libraries. Each then recomputes the whole ledger,
+runs the commands and builds the whole book, where any warning is a failure. The two builds share a folder, so the
+second runs again only the pages whose code, data or libraries differ.
+
+python scripts/check_install.py            both: about a quarter of an hour
+python scripts/check_install.py --oldest   with the oldest versions that pyproject.toml allows, and warnings allowed
 python scripts/check_install.py --quick    the wheel, with one table, and a book of one page
 """
 
@@ -8,13 +13,18 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
+import tomllib
 import venv
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parent.parent
+QUIETLY = ("--quiet", "--disable-pip-version-check")
 ONLY_ONE_PAGE = """
 from pathlib import Path
 from gridlib.paths import PACKAGE, ROOT
@@ -30,42 +40,82 @@ front += "kernelspec: {name: python3, display_name: P}\\n---\\n"
 """
 
 
-def check(source: str, folder: Path, *, quick: bool) -> None:
-    """Install into a new environment, and run the commands from an empty folder."""
-    print(f"Installing {source}", flush=True)
-    venv.create(folder / "env", with_pip=True)
-    tools = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+@dataclass(frozen=True)
+class Install:
+    """One environment, named for its source. Its commands run in `folder`, which is outside the checkout."""
 
-    def run(tool: str, *arguments: str) -> None:
-        subprocess.run([tools / tool, *arguments], cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
+    name: str
+    folder: Path
 
-    run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile", source)
-    run("gridlib", "reproduce", *(["relays", "--source", "Table 8"] if quick else []))
-    run("gridlib", "example", "textbook", "mine")
-    run("gridlib", "reliability", "mine")
-    if quick:
-        run("python", "-c", ONLY_ONE_PAGE)
-    run("gridlib", "book", "--out", "site")
-    if not (folder / "site" / "book" / "index.html").exists():
-        sys.exit("gridlib book wrote no site.")
-    print("It works.", flush=True)
+    def run(self, tool: str, *arguments: str) -> None:
+        """Run one of the environment's programs. Its messages are shown only if it fails."""
+        tools = self.folder / f"env-{self.name}" / ("Scripts" if os.name == "nt" else "bin")
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        done = subprocess.run(
+            [tools / tool, *arguments], cwd=self.folder, env=environment, capture_output=True, text=True, check=False
+        )
+        if done.returncode:
+            sys.exit(f"{self.name}: `{tool} {' '.join(arguments)}` failed:\n{done.stderr}")
+        print(f"{self.name}: {tool} {arguments[0]} works", flush=True)
+
+
+def build_wheel(folder: Path) -> str:
+    """A wheel of the files as they are."""
+    subprocess.run([sys.executable, "-m", "pip", "wheel", *QUIETLY, "--no-deps", "-w", folder, ROOT], check=True)
+    return str(next(folder.glob("*.whl")))
+
+
+def make_repository(folder: Path) -> str:
+    """The URL of a new repository with the same files, less those that .gitignore names."""
+    copy = folder / "repository"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv", "_build"))
+    identity = ["-c", "user.name=check", "-c", "user.email=check@example.invalid", "-c", "commit.gpgsign=false"]
+    for arguments in (["init", "--quiet"], ["add", "--all"], [*identity, "commit", "--quiet", "--message", "All"]):
+        subprocess.run(["git", *arguments], cwd=copy, check=True)
+    return f"git+{copy.as_uri()}"
+
+
+def oldest_versions() -> list[str]:
+    """A pin at the lower limit of each dependency that has one."""
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    return [need.partition(",")[0].replace(">=", "==") for need in declared if ">=" in need]
+
+
+def check_commands(install: Install, options: argparse.Namespace) -> None:
+    """Install, and run all but the book."""
+    source = build_wheel(install.folder) if install.name == "wheel" else make_repository(install.folder)
+    venv.create(install.folder / f"env-{install.name}", with_pip=True)
+    install.run("pip", "install", *QUIETLY, "--no-compile", source, *(oldest_versions() if options.oldest else ()))
+    install.run("gridlib", "reproduce", *(["relays", "--source", "Table 8"] if options.quick else []))
+    install.run("gridlib", "example", "textbook", f"mine-{install.name}")
+    install.run("gridlib", "reliability", f"mine-{install.name}")
+    install.run("gridlib", "notebooks", f"notebooks-{install.name}")
+
+
+def check_book(install: Install, options: argparse.Namespace) -> None:
+    """Build the site."""
+    if options.quick:
+        install.run("python", "-c", ONLY_ONE_PAGE)
+    site = f"site-{install.name}"
+    install.run("gridlib", "book", "--out", site, *(() if options.oldest else ("--strict",)))
+    if not (install.folder / site / "book" / "index.html").exists():
+        sys.exit(f"{install.name}: gridlib book wrote no site.")
 
 
 def main() -> None:
-    """The git URL installs the last commit, and the wheel the files as they are."""
+    """The commands use one core, so both installs run them at once. A build uses two."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--oldest", action="store_true")
     parser.add_argument("--source", choices=("wheel", "git"), action="append")
     options = parser.parse_args()
-    for kind in options.source or ("wheel", "git")[: 2 - options.quick]:
-        with TemporaryDirectory() as name:
-            source = f"git+{ROOT.as_uri()}"
-            if kind == "wheel":
-                build = ["wheel", "--quiet", "--disable-pip-version-check", "--no-deps", "--wheel-dir", name, str(ROOT)]
-                subprocess.run([sys.executable, "-m", "pip", *build], check=True)
-                source = str(next(Path(name).glob("*.whl")))
-            check(source, Path(name), quick=options.quick)
+    sources = options.source or (["wheel"] if options.quick or options.oldest else ["wheel", "git"])
+    with TemporaryDirectory() as folder:
+        installs = [Install(source, Path(folder)) for source in dict.fromkeys(sources)]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lambda install: check_commands(install, options), installs))
+        for install in installs:
+            check_book(install, options)
 
 
 if __name__ == "__main__":

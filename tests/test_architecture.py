@@ -8,7 +8,7 @@ import pytest
 from gridlib.ledger import STUDIES
 from gridlib.paths import PACKAGE
 
-OUTSIDE = {"files", "cli", "site", "pages", "notebooks"}
+OUTSIDE = {"files", "cli", "site", "pages", "notebooks", "plain_markdown", "quotes"}
 CORE = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py."))} - OUTSIDE - set(STUDIES)
 PLUG_INS = {"planners", "lookahead"}  # The outage simulator looks these up by name, and checks all that they do.
 ROOMS = ("inputs", "simulator", "formulation", "search", "plots", "published")

@@ -1,10 +1,14 @@
 import math
+import re
 from dataclasses import replace
 
 import pytest
 
 from gridlib import ledger
+from gridlib.errors import InputError
 from gridlib.ledger import Computed, Entry, judge
+from gridlib.paths import ROOT
+from gridlib.plain_markdown import heading_slug
 
 ENTRY = Entry("study", "Table 1", "time (s)", 5.0, 0.1, "reproduced")
 
@@ -60,6 +64,7 @@ def test_the_command_prints_the_agreed_keys(gridlib):
         "computed",
         "tolerance",
         "verdict",
+        "kind",
         "reason",
     }
     assert [row["published"] for row in done.json].count("never") == 3
@@ -76,3 +81,32 @@ def test_the_command_exits_1_when_a_verdict_changes(gridlib, monkeypatch):
 @pytest.mark.parametrize("arguments", [["relay"], ["relays", "--source", "Table 99"]])
 def test_an_unknown_study_or_table_is_bad_input(gridlib, arguments):
     assert gridlib("reproduce", *arguments).status == 2
+
+
+def test_a_printed_zero_or_blank_is_trivial_and_every_study_has_computations():
+    for study in ledger.STUDIES:
+        entries = ledger.read_entries(study)
+        assert {entry.kind for entry in entries if entry.published in (0, "none")} <= {"trivial"}
+        assert any(entry.kind == "computation" for entry in entries)
+
+
+def test_a_file_with_no_kinds_holds_computations_and_an_unknown_kind_is_refused(tmp_path):
+    sources = {"Table 1": lambda: {"x": Computed(2)}}
+    (path := tmp_path / "mine.csv").write_text(
+        "source,quantity,published,tolerance,verdict\nTable 1,x,2,0,reproduced\n"
+    )
+    assert [row.kind for row in ledger.reproduce_file(path, sources)] == ["computation"]
+    path.write_text("source,quantity,published,tolerance,verdict,kind\nTable 1,x,2,0,reproduced,sum\n")
+    with pytest.raises(InputError, match='row 2: kind is "sum"'):
+        ledger.reproduce_file(path, sources)
+
+
+def test_each_note_on_a_paper_links_to_a_section_with_a_code_cell():
+    notes = (ROOT / "book" / "findings.md").read_text(encoding="utf-8").splitlines()
+    rows = [line for line in notes if line.startswith("| ") and not line.startswith(("| Paper", "| ---"))]
+    assert len(rows) > 20
+    for row in rows:
+        page, slug = re.search(r"\]\((\S+\.md)#([\w-]+)\) \|$", row).groups()
+        parts = re.split(r"^#{2,3} (.+)$", (ROOT / "book" / page).read_text(encoding="utf-8"), flags=re.MULTILINE)
+        sections = dict(zip(map(heading_slug, parts[1::2]), parts[2::2], strict=True))
+        assert "```{code-cell}" in sections[slug], row

@@ -1,10 +1,8 @@
-import re
 import shutil
+import zipfile
 
-import nbformat
 import pytest
 
-from gridlib.notebooks import write_notebooks
 from gridlib.paths import ROOT
 from gridlib.site import BuildError, build_site
 
@@ -25,11 +23,11 @@ def tiny_book(tmp_path):
         (tmp_path / name).parent.mkdir()
         (tmp_path / name).write_text("2")
 
-    def build(prose, code):
+    def build(prose, code, strict=True):
         (tmp_path / "book" / "index.md").write_text(f"{FRONT}\n# Title\n\n{prose}\n\n```{{code-cell}}\n{code}\n```\n")
         said = []
-        build_site(tmp_path / "site", said.append, root=tmp_path)
-        return said[0], (tmp_path / "site" / "book" / "index.html").read_text(encoding="utf-8")
+        build_site(tmp_path / "site", said.append, root=tmp_path, strict=strict)
+        return said[0] if strict else said, (tmp_path / "site" / "book" / "index.html").read_text(encoding="utf-8")
 
     return build
 
@@ -62,12 +60,23 @@ def test_a_failed_cell_or_any_warning_stops_the_build_every_time(tiny_book, pros
             tiny_book(prose, code)
 
 
-def test_the_notebooks_have_no_directive_left_and_a_student_s_edits_are_kept(tmp_path):
-    written = write_notebooks(tmp_path)
-    assert {path.stem for path in written} >= {path.stem for path in (ROOT / "chapters").rglob("*.md")}
-    for path in written:
-        prose = "".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
-        assert not re.search(r"```\{|\{(glue:text|cite:.|term)\}`\w+[:`]", prose), path
-    assert "def add_kkt" in (tmp_path / "chapters" / "blackstart" / "bilevel.ipynb").read_text(encoding="utf-8")
-    written[0].write_text("mine")
-    assert (write_notebooks(tmp_path), written[0].read_text()) == ([], "mine")
+def test_a_reader_s_build_reports_a_warning_and_goes_on_but_a_strict_one_still_fails(tiny_book):
+    prose, code = "See {ref}`nowhere`.", "import warnings; warnings.warn('care' + 'ful')"
+    said, page = tiny_book(prose, code, strict=False)
+    assert any("careful" in line for line in said)
+    assert any("nowhere" in line for line in said)
+    assert "careful" not in page
+    with pytest.raises(BuildError, match="careful"):
+        tiny_book(prose, code)
+
+
+def test_a_failed_cell_stops_a_reader_s_build_too(tiny_book):
+    with pytest.raises(BuildError, match="ZeroDivisionError"):
+        tiny_book("", "1 / 0", strict=False)
+
+
+def test_the_downloads_have_the_values_of_this_build(tiny_book, tmp_path):
+    tiny_book("It is {glue:text}`third:.2f`.", "from gridlib import pages\npages.quote(third=1 / 3)")
+    assert "It is 0.33." in (tmp_path / "site" / "_sources" / "book" / "index.ipynb").read_text(encoding="utf-8")
+    with zipfile.ZipFile(tmp_path / "site" / "notebooks-for-students.zip") as archive:
+        assert b"It is 0.33." in archive.read("notebooks-for-students/book/index.ipynb")

@@ -10,6 +10,7 @@ import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import sync_playwright
 
+from gridlib.notebooks import write_notebooks
 from gridlib.paths import ROOT
 
 SITE = ROOT / "_build" / "html"
@@ -104,3 +105,9 @@ def test_every_link_resolves_and_every_chapter_downloads_as_a_notebook():
             if not target.exists() or (link.fragment and not parsed(target).find(id=unquote(link.fragment))):
                 broken.append(f"{path.name}: {link.geturl()}")
     assert not broken
+
+
+def test_the_numbers_on_record_for_the_notebooks_are_those_of_this_build(tmp_path):
+    for path in write_notebooks(tmp_path):
+        built = SITE / "_sources" / path.relative_to(tmp_path)
+        assert path.read_text(encoding="utf-8") == built.read_text(encoding="utf-8"), "Run `make quotes`."
