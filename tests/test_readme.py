@@ -1,0 +1,174 @@
+"""Every figure in the README's results is the one in the ledger or in a benchmark file."""
+
+import math
+import re
+import shlex
+from collections import Counter
+
+import pandas as pd
+import pytest
+
+from gridlib import ledger
+from gridlib.cli import make_parser
+from gridlib.outages.published import FINDINGS
+from gridlib.paths import ROOT
+from gridlib.relays.thesis import TRIP_AT_ONCE_HZ
+
+RESULTS = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Results")[2].partition("\n## ")[0]
+BULLETS = [" ".join(bullet.split()) for bullet in re.findall(r"^- (.*(?:\n  .*)*)", RESULTS, re.MULTILINE)]
+
+
+def measured(study, task, **others):
+    (row,) = (row for row in ledger.benchmark(study)["rows"] if ({"task": task} | others).items() <= row.items())
+    return row
+
+
+def verdicts(study, kind):
+    return Counter(entry.recorded for entry in ledger.read_entries(study) if entry.kind == kind)
+
+
+def rounded_down(bound_pct):
+    return f"{math.floor(10 * bound_pct) / 10:.1f}"
+
+
+def relay_design():
+    design = measured("relays", "gridlib relays design thesis")
+    return [
+        f"all {design['outages']} outages, and shed {design['mean_shed_pct']:.1f} %",
+        f"Under the default rules, no settings can shed less than {rounded_down(design['bound_pct'])} %",
+        f"falls to {design['nadir_hz']:.2f} Hz and rises to {design['peak_hz']:.2f} Hz",
+        "Table 1 has a generator trip at once below {} Hz or above {} Hz".format(*TRIP_AT_ONCE_HZ),
+    ]
+
+
+def relays_like_for_like():
+    ours = ledger.benchmark("relays")["like_for_like"]
+    assert ours["violations"] == 0
+    reported_pct = [
+        entry.published
+        for entry in ledger.read_entries("relays")
+        if entry.source in ("Table 21", "Table 22") and entry.quantity.endswith("shed (%)")
+    ]
+    return [
+        f"our design sheds {ours['mean_shed_pct']:.1f} %",
+        f"reports {sum(reported_pct) / len(reported_pct):.1f} %",
+    ]
+
+
+def relay_verdicts():
+    counts = verdicts("relays", "computation")
+    return [
+        f"its {counts.total()} computed results, {counts['reproduced']} follow from the stated inputs",
+        f"{counts['inferred']} more from inputs that we inferred",
+        f"Another {counts['differs']} differ",
+    ]
+
+
+def blocks_for_a_year():
+    runs = pd.DataFrame(measured("blocks", f"gridlib blocks, seed {seed}") for seed in range(3))
+    assert not runs["violations"].any()
+    return [
+        f"among {ledger.benchmark('blocks')['real'][0]['task']}",
+        f"{runs['gap_pct'].min():.1f} to {runs['gap_pct'].max():.1f} % above a proved bound",
+        f"at most {math.ceil(runs['seconds'].max())} s",
+    ]
+
+
+def blocks_next_year():
+    violating_pct = {row["task"]: row["next_year_pct"] for row in ledger.benchmark("blocks")["real"]}
+    return [
+        f"outside its bands {violating_pct['1194 feeders']:.2f} %",
+        f"margin of 0.2 points cuts that to {violating_pct['margin of 0.2 points']:.2f} %",
+    ]
+
+
+def recloser_placement():
+    curve = measured("reclosers", "SAIDI curve to 10, Brazilian feeders", status="optimal")
+    return [f"On {curve['nodes']} nodes", f"up to ten reclosers take {curve['seconds']:.1f} s"]
+
+
+def recloser_arithmetic():
+    counts = verdicts("reclosers", "arithmetic")
+    assert set(counts) == {"reproduced"}
+    return [f"in all {counts.total()} cases"]
+
+
+def switching_sheets():
+    sheets = ("Table 4.1", "Table 4.2", "Table 4.3")
+    counts = Counter(entry.recorded for entry in ledger.read_entries("outages") if entry.source in sheets)
+    return [f"apart from {counts.total() - counts['reproduced']} misprint"]
+
+
+def planner_findings():
+    holds = pd.DataFrame(
+        {table: finding.holds(*point["counts"][table]) for table, finding in FINDINGS.items()}
+        for point in ledger.benchmark("outages_findings")["points"]
+    )
+    assert holds.any().all()
+    return [f"up to {holds.sum(axis='columns').max()} hold together"]
+
+
+def customer_minutes():
+    gain = ledger.benchmark("outages")["gain"]
+    return [
+        f"saves {gain['cml_pct']:.1f} %",
+        f"{100 * gain['order_alone_pct'] / gain['cml_pct']:.0f} % comes from the order",
+    ]
+
+
+def black_start_search():
+    figures = ledger.benchmark("blackstart")
+    search = measured("blackstart", "fast path", buses=118)
+    return [
+        f"On {search['buses']} buses",
+        f"search sheds {search['shed_pct']:.1f} %",
+        f"nearest unit sheds {figures['nearest_pct']:.1f} %",
+        f"less than {rounded_down(figures['proof']['bound_pct'])} %",
+    ]
+
+
+def black_start_mpec():
+    figures = ledger.benchmark("blackstart")
+    assert measured("blackstart", "MPEC", buses=118)["shed_pct"] == figures["nearest_pct"]
+    return [f"finds no better one in {figures['time_limits_s']['118']} s"]
+
+
+SOURCES = [
+    (relay_design, "gridlib relays design thesis"),
+    (relays_like_for_like, "python benchmarks/relays.py"),
+    (relay_verdicts, "gridlib reproduce relays"),
+    (blocks_for_a_year, "python benchmarks/blocks.py"),
+    (blocks_next_year, "python benchmarks/blocks.py"),
+    (recloser_placement, "python benchmarks/reclosers.py"),
+    (recloser_arithmetic, "gridlib reproduce reclosers"),
+    (switching_sheets, "gridlib reproduce outages"),
+    (planner_findings, "python benchmarks/outages_findings.py"),
+    (customer_minutes, "python benchmarks/outages.py"),
+    (black_start_search, "python benchmarks/blackstart.py"),
+    (black_start_mpec, "python benchmarks/blackstart.py"),
+]
+
+
+def test_every_result_has_a_source():
+    assert len(BULLETS) == len(SOURCES)
+    assert RESULTS.count("\n- ") == len(BULLETS)
+
+
+@pytest.mark.parametrize("position", range(len(SOURCES)), ids=[phrases.__name__ for phrases, _ in SOURCES])
+def test_a_result_has_the_figures_of_its_source_and_no_others(position):
+    phrases, command = SOURCES[position]
+    rest = BULLETS[position]
+    assert rest.endswith(f"`{command}`")
+    for phrase in phrases():
+        assert phrase in rest
+        rest = rest.replace(phrase, "")
+    assert not re.findall(r"\d+", rest), "No source holds these numbers."
+
+
+@pytest.mark.parametrize("command", sorted({command for _, command in SOURCES}))
+def test_a_result_s_command_exists(command):
+    program, *arguments = shlex.split(command)
+    if program == "python":
+        assert (ROOT / arguments[0]).is_file()
+    else:
+        assert make_parser().parse_args(arguments)
