@@ -73,6 +73,7 @@ def build(network: Network, goal: Goal, limits: Limits, prices: Prices, form: Fo
     keep_voltages_in_range(model)
     limit_supplies(model)
     stay_radial(model)
+    allow_parking(model)
     price_devices(model)
     approach_goals(model, goal, base_saifi)
     return model
@@ -97,8 +98,8 @@ def declare(name: str, network: Network, form: Form) -> Model:
     """(1) A binary for each site. A source or a breaker is a device that is always there."""
     m = pyo.ConcreteModel(name)
     m.network, m.form = network, form
-    m.skeleton = skeleton = reduce(network, merge=form.merge)
     fixed, owned = without_movable(network)
+    m.skeleton = skeleton = reduce(network, merge=form.merge, apart=owned)
     gates = [fixed.tree.gate[element] for element in skeleton.gate_element]
     m.V = pyo.RangeSet(0, len(skeleton) - 1)
     m.installed = pyo.Var(m.V, domain=pyo.Binary, initialize=0)
@@ -315,6 +316,15 @@ def stay_radial(model: Model) -> None:
     for a, b in combinations(model.B, 2):
         between = set(skeleton.path(entry[a])) ^ set(skeleton.path(entry[b]))
         model.radial.add(sum(model.installed[v] for v in between) - in_use[a] - in_use[b] + 1 >= 0)
+
+
+def allow_parking(model: Model) -> None:
+    """A recloser may also stand at a site that was merged away, where it changes nothing but the cost."""
+    skeleton = model.skeleton
+    beside_a_device = sum((len(skeleton.members[v]) - 1) * model.installed[v] for v in model.V)
+    model.parked = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
+    model.room_to_park = pyo.Constraint(expr=model.parked <= len(skeleton.parking_sites()) + beside_a_device)
+    model.running.set_value(model.running.expr + model.parked)
 
 
 def price_devices(model: Model) -> None:

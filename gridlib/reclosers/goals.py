@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -120,12 +121,29 @@ class _Draft(NamedTuple):
 
 
 def _drafts(network: Network, estate: Estate, most_bought: int, limits: Limits, effort: Effort) -> list[_Draft]:
-    skeleton, owned = reduce(network), len(estate.owned)
+    """One draft for each number of reclosers and each number that stay. Those that would do no good are parked."""
+    skeleton, owned = reduce(network, apart=estate.owned), len(estate.owned)
     labels = _search(estate, skeleton, owned + most_bought, limits, effort)
-    return [
-        _Draft([skeleton.site(vertex) for vertex in labels.origin.devices(row)], float(labels.values[row, COST]))
-        for row in np.flatnonzero(labels.keys[:, dp.ADDED] >= owned).tolist()
-    ]
+    at_work, kept, saifi = labels.keys[:, dp.ADDED], labels.keys[:, KEPT], labels.values[:, COST]
+    best_first = np.lexsort((-at_work, saifi.round(12)))
+    gates = [estate.fixed.tree.gate[element] for element in skeleton.gate_element]
+    automated = [vertex for vertex, gate in enumerate(gates) if gate & AUTOMATED == AUTOMATED]
+    most_parked = len(skeleton.parking_sites(range(len(skeleton))))
+
+    def sites_of(row: int, count: int) -> list[Site]:
+        vertices = labels.origin.devices(row)
+        parked = skeleton.parking_sites([*automated, *vertices]) if len(vertices) < count else []
+        return [*map(skeleton.site, vertices), *parked][:count]
+
+    drafts = []
+    for count, staying in product(range(owned, owned + most_bought + 1), range(owned + 1)):
+        is_option = (kept == staying) & (count - most_parked <= at_work) & (at_work <= count)
+        options = best_first[is_option[best_first]]
+        for row in options.tolist():
+            if len(sites := sites_of(row, count)) == count:
+                drafts.append(_Draft(sites, float(saifi[options].min())))
+                break
+    return drafts
 
 
 def _prove(estate: Estate, draft: _Draft, limits: Limits, prices: Prices) -> Plan:
@@ -157,7 +175,7 @@ def choose(candidates: Sequence[Plan], goal: Goal) -> Choice:
     rate = exchange_rate(goal, base.saifi)
     best = min(candidates, key=lambda plan: (round(_score(goal, rate, plan.cost_usd, plan.saifi), 10), plan.cost_usd))
     if math.isinf(score := _score(goal, rate, best.cost_usd, best.saifi)):
-        raise InfeasibleError(f"there are too few useful sites to spend the whole goal of ${goal.cost_usd:,.0f}.")
+        raise InfeasibleError(f"there are too few sites to spend the whole goal of ${goal.cost_usd:,.0f}.")
     return Choice(best, rate, score, min(_score(goal, rate, plan.cost_usd, plan.saifi_bound) for plan in candidates))
 
 

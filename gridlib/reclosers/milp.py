@@ -55,6 +55,8 @@ def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) 
         claimed = pyo.value(model.protection)
         replayed = simulate(model.network.adding("recloser", sites)).value(model.objective_name)
     else:
+        equipped = [v for v in model.V if model.installed[v].value > 0.5]
+        sites += tuple(model.skeleton.parking_sites(equipped)[: round(model.parked.value)])
         tree, claimed = model.network.tree, pyo.value(model.protection - model.restoration)
         output_kw = {
             tree.records[members[-1]].name: model.base_kw * (model.generated[v].value or 0.0)
@@ -93,7 +95,11 @@ def vertex_at(model: Model, site: tuple[str, str]) -> int:
 
 def start_from(model: Model, reclosers: Iterable[tuple[str, str]]) -> None:
     """Put the model's reclosers at these sites, for a warm start. The solver fills in the rest."""
-    chosen = {vertex_at(model, site) for site in reclosers}
+    sites, can_park = [Site(*site) for site in reclosers], model.component("parked") is not None
+    serving_nothing = model.skeleton.parking_sites() if can_park else []
+    chosen = {vertex_at(model, site) for site in sites if site not in serving_nothing}
+    if can_park:
+        model.parked.value = len(sites) - len(chosen.intersection(model.candidates))
     for vertex in model.candidates:
         if not model.installed[vertex].fixed:
             model.installed[vertex].value = int(vertex in chosen)

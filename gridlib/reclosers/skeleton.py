@@ -3,16 +3,19 @@
 An element that cannot fail and has no load, generator or open point only passes power on. At the end
 of a branch it can go. In a chain it joins the element below it, since a device does the same on either
 side of it. What remains is a tree of *vertices*, each with one site above it.
+
+The goal programme needs two things more. A recloser that moves along its own chain counts as moved, so its site is
+kept apart. And a recloser may be *parked* at a site that was merged away, where it costs money and changes nothing.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from gridlib.network import Network, Site
-from gridlib.network.tree import RECLOSER, Tree
+from gridlib.network.tree import PROTECTS, RECLOSER, REMOTE, Tree
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,17 @@ class Skeleton:
         """Where a device above this vertex goes."""
         return Site(*self.tree.site(self.gate_element[vertex]))
 
+    def parking_sites(self, equipped: Iterable[int] = ()) -> list[Site]:
+        """Where a further recloser would change nothing.
+
+        That is on a branch that serves nothing, or in the chain of a vertex `equipped` with an automated device.
+        """
+        automated = PROTECTS | REMOTE
+        dropped = [element for element in self.tree.element_at.values() if element not in self.vertex_of]
+        vacant = [element for element in dropped if self.tree.gate[element] & automated != automated]
+        beside = [e for vertex in equipped for e in self.members[vertex] if e != self.gate_element[vertex]]
+        return [Site(*self.tree.site(element)) for element in (*vacant, *beside)]
+
     def own(self, values: Sequence[float]) -> list[float]:
         """A quantity of the elements, summed over each vertex."""
         return [float(sum(values[element] for element in members)) for members in self.members]
@@ -78,9 +92,10 @@ class Skeleton:
         return path
 
 
-def reduce(network: Network, *, merge: bool = True) -> Skeleton:
-    """The skeleton of a network. With `merge` off, every element is a vertex."""
+def reduce(network: Network, *, merge: bool = True, apart: Iterable[Site] = ()) -> Skeleton:
+    """The skeleton of a network. Each site in `apart` gets a vertex to itself. With `merge` off, every element does."""
     tree = network.tree
+    alone = {tree.element_at[site] for site in apart}
     matters = [
         not merge or above < 0 or any(numbers)
         for above, *numbers in zip(
@@ -96,7 +111,8 @@ def reduce(network: Network, *, merge: bool = True) -> Skeleton:
         if not (matters[element] or below or tree.gate[element] & RECLOSER):
             continue
         passes_on = not matters[element] and len(below) == 1 and below[0][0] not in tree.dead
-        if passes_on and not (tree.gate[element] and any(tree.gate[member] for member in below[0])):
+        may_join = passes_on and alone.isdisjoint((element, below[0][-1]))
+        if may_join and not (tree.gate[element] and any(tree.gate[member] for member in below[0])):
             chain = below[0]
             chain.append(element)
         else:

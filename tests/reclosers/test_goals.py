@@ -57,6 +57,49 @@ def test_the_milp_the_fast_path_and_enumeration_agree(seed, generators):
     assert (finished.score, finished.status) == (pytest.approx(optimum, abs=1e-6), "optimal")
 
 
+def with_empty_poles():
+    """The recloser on line 3 is well placed. One on line 6 would cut the generator at G off from the load at B."""
+    nodes = [Node("S", True), Node("A", False, 10, 10, failure_rate=1), Node("P"), Node("B", False, 30, 10)]
+    nodes += [Node("G", generation_kw=50), Node("E")]
+    lines = [Line("1", "S", "A"), Line("3", "A", "P"), Line("4", "P", "B"), Line("6", "B", "G"), Line("7", "A", "E")]
+    return Network(nodes, lines, [Device("breaker", "1", "S"), Device("recloser", "3", "A")])
+
+
+def test_a_recloser_that_must_move_goes_to_the_next_pole():
+    network, goal = with_empty_poles(), Goal(100 + 300, usd_per_saifi=400, spend_all=True)
+    choice = reclosers.meet_goal(network, goal, prices=PRICES)
+    by_milp = reclosers.solve(reclosers.build(network, goal, prices=PRICES)).plan
+    assert [(plan.moved, plan.saifi) for plan in (choice.plan, by_milp)] == [(1, 0.25)] * 2
+
+
+@pytest.mark.parametrize("seed", [None, *range(12)])
+def test_every_count_bought_and_moved_has_the_saifi_of_enumeration(seed):
+    network = with_empty_poles() if seed is None else with_few_failures(seed)
+    most_bought, least = 4 if seed is None else 1, {}
+    sites = [site for site in closed_sites(network) if site not in network.sites("breaker")]
+    for chosen in subsets(sites, len(network.sites("recloser")) + most_bought):
+        if (plan := reclosers.evaluate(network, chosen)).bought >= 0:
+            least[plan.bought, plan.moved] = min(plan.saifi, least.get((plan.bought, plan.moved), math.inf))
+    found = {(plan.bought, plan.moved): plan for plan in reclosers.plans(network, most_bought)}
+    assert {counts: plan.saifi for counts, plan in found.items()} == pytest.approx(least)
+    for (bought, moved), plan in found.items():
+        model = reclosers.build(network, Goal(1e9, usd_per_saifi=1))
+        model.counts = pyo.ConstraintList()
+        model.counts.add(model.running == len(model.owned) + bought)
+        if model.owned:
+            model.counts.add(model.moved == moved)
+        reclosers.start_from(model, plan.reclosers)
+        by_milp = reclosers.solve(model, warm_start=True).plan
+        assert (by_milp.bought, by_milp.moved) == (bought, moved)
+        assert [by_milp.saifi, plan.saifi_bound] == pytest.approx([least[bought, moved]] * 2)
+
+
+def with_few_failures(seed):
+    """No line fails, so many sites are merged away. No limit binds."""
+    network, _, _ = problem(seed, generators=False)
+    return replace(network, lines=[replace(k, failure_rate=0, r_ohm=0, capacity_kw=None) for k in network.lines])
+
+
 def test_restoration_matters_in_those_problems():
     saved = [reclosers.meet_goal(*problem(seed, generators=True), PRICES).plan.areas.restoration for seed in range(14)]
     assert sum(value > 0 for value in saved) >= 7
