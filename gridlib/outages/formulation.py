@@ -124,17 +124,18 @@ def constraint_b_prime(model: Model) -> None:
 
 
 def constraint_c(model: Model, *, feeds_all: bool) -> None:
-    """C: a vertex has power by one path, or is tied to the fault, or neither. The original planner must feed it."""
+    """C: a vertex has power by one path, or is tied to the fault, or neither. The original planner must feed nodes."""
     model.C = pyo.ConstraintList()
+    must_feed = set(model.problem.must_feed.tolist()) if feeds_all else set()
     for vertex in model.V:
         powered = [model.p[i] for i in model.P if model.paths[i].zone == vertex]
         faulted = [model.mp[i] for i in model.MP if model.mpaths[i].zone == vertex]
-        if feeds_all and not powered:
+        if vertex in must_feed and not powered:
             raise InfeasibleError("no net opening can feed this subnet.")
         # A row for each path from the fault, since a dark vertex may lie between two suspect lines.
         for tied_to_fault in (faulted or [0]) if powered else ():
             model.C.add(sum(powered) + tied_to_fault <= 1)
-        if feeds_all:
+        if vertex in must_feed:
             model.C.add(sum(powered) == 1)
 
 

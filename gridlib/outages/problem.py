@@ -50,6 +50,14 @@ class Problem(NamedTuple):
         return board.remote if self.situation.step == 1 else ~board.remote
 
     @property
+    def must_feed(self) -> Ints:
+        """The zones that the original planner must feed: those with a node. A bare line may stay dark."""
+        if not self.variant.feeds_all:
+            return np.empty(0, dtype=np.int64)
+        with_a_node = np.unique(self.zones.of[self.situation.board.is_node])
+        return np.asarray(with_a_node[self.usable[with_a_node]])
+
+    @property
     def counts_places(self) -> bool:
         """Whether the places visited are a goal. Nobody visits any at step 1."""
         return self.variant.counts_places and self.situation.step > 1
@@ -104,10 +112,19 @@ def gateways(situation: Situation, among: Records) -> Ints:
     return np.asarray(ends[inside & ~inside[:, ::-1]])
 
 
+def nearest_nodes(situation: Situation, among: Records) -> Ints:
+    """The gateways, with each line replaced by the node at its other end."""
+    is_gateway = np.zeros(len(among), dtype=bool)
+    is_gateway[gateways(situation, among)] = True
+    lines, nodes = situation.board.ends[situation.closed].T
+    is_gateway[nodes[is_gateway[lines]]] = True
+    return np.flatnonzero(is_gateway & among & situation.board.is_node)
+
+
 def pose(situation: Situation, zones: Zones, among: Records, variant: Variant, max_operations: int | None) -> Problem:
     """The problem of restoring some dark elements. Residual capacity counts at steps 1 and 2 only."""
     usable = np.zeros(len(zones.load_kw), dtype=bool)
     usable[zones.of[among]] = True
-    nearest = gateways(situation, among) if situation.step < 3 else np.empty(0, dtype=np.int64)
+    nearest = nearest_nodes(situation, among) if situation.step < 3 else np.empty(0, dtype=np.int64)
     most = len(situation.closed) if max_operations is None else max_operations
     return Problem(situation, zones, usable, nearest, variant, most)

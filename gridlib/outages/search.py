@@ -30,7 +30,7 @@ class _Task(NamedTuple):
     usable: Records
     by_value: Ints  # The usable zones, those with most customers for their load first.
     nearest: Ints
-    feeds_all: bool
+    must_feed: Ints
     inner_ties: bool
     constraint_a: bool
     counts_places: bool
@@ -64,7 +64,7 @@ def _task(problem: Problem, node_limit: int) -> _Task:
     situation, zones, variant = problem.situation, problem.zones, problem.variant
     usable = np.flatnonzero(problem.usable)
     by_value = usable[np.argsort(-zones.customers[usable] / (zones.load_kw[usable] + 1e-9), kind="stable")]
-    rules = variant.feeds_all, variant.whole_area, variant.constraint_a, problem.counts_places
+    rules = problem.must_feed, variant.whole_area, variant.constraint_a, problem.counts_places
     joints = situation.closed, problem.counted, np.ascontiguousarray(situation.board.ends[:, 1])
     return _Task(*joints, problem.usable, by_value, problem.nearest, *rules, problem.max_operations, node_limit)
 
@@ -105,7 +105,9 @@ def _grow(
                 now[OPENS] + now[CLOSES],
             )
             score[3] = -_least_spare_kw(wiring.capacity_kw, parent, flow_kw, task.nearest)
-            is_whole = not task.feeds_all or now[FED] == len(task.by_value)
+            is_whole = True
+            for zone in task.must_feed:
+                is_whole &= not free[zone]
             if is_whole and (not task.constraint_a or now[OPENS] <= now[CLOSES]) and (collect or _beats(score, best)):
                 row = min(found, collect - 1) if collect else 0
                 found, best, score = found + 1, score, best
@@ -283,15 +285,17 @@ def _prospects(
                     seen[zone], work[length] = stamp, zone
                     length += 1
         taken += 1
+    for zone in task.must_feed:
+        if free[zone] and seen[zone] != stamp:
+            return -1.0, closable
     most = 0.0
     for zone in task.by_value:
         if seen[zone] == stamp:
             if zones.load_kw[zone] > room_kw:
-                return -1.0 if task.feeds_all else most + zones.customers[zone] * room_kw / zones.load_kw[
-                    zone
-                ], closable
+                in_part = zones.customers[zone] * room_kw / zones.load_kw[zone]
+                return -1.0 if len(task.must_feed) else most + in_part, closable
             most, room_kw = most + zones.customers[zone], room_kw - zones.load_kw[zone]
-    return -1.0 if task.feeds_all and level[FED] + length < len(task.by_value) else most, closable
+    return most, closable
 
 
 @compiled

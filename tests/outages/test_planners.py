@@ -36,6 +36,21 @@ def test_the_fast_path_reaches_the_same_objective_values_as_pyomo(seed, planner)
     assert any(score and score.customers for score in scores)
 
 
+def test_with_room_for_everyone_the_original_planner_is_the_customer_planner():
+    # Line e4 leaves a suspect node. Its far end is remote, so it is best opened there and left dark.
+    network, procedure = outages.route(23, spare_scale=5), Procedure(travel_min=10)
+    original, customer = (outages.simulate(network, "e1", name, procedure) for name in ("original", "customer"))
+    assert ("open", "e4", "v4") in [action[1:4] for action in original.actions]
+    assert original.actions == customer.actions
+
+
+def test_v0_is_a_node_even_where_a_subnet_begins_with_a_bare_line():
+    problem = first_problem(outages.route(23, spare_scale=5), "e1", "area")
+    board = problem.situation.board
+    assert "v4" in [board.names[element] for element in problem.nearest]
+    assert board.is_node[problem.nearest].all()
+
+
 def test_example_5_2_2_has_two_paths_to_e():
     model = formulation.build(first_problem(examples.example_5_2_2(), "e1", "area"))
     board = model.problem.situation.board
