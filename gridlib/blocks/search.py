@@ -129,9 +129,16 @@ def select(
 
 
 def fewest_violations(problem: Problem, start: Selection, budget: float, effort: Effort = Effort()) -> Plan:
-    """Section 5.1's second stage: from a selection that is within a budget, the steadiest one that is."""
-    if (cost := simulate(problem, start).cost) > budget:
-        raise InputError(f"the start costs {cost:,.0f}, which is above the budget of {budget:,.0f}.")
+    """Section 5.1's second stage: from a selection that is within a budget, the steadiest that it can find."""
+    if (replay := simulate(problem, start)).cost > budget:
+        raise InputError(f"the start costs {replay.cost:,.0f}, which is above the budget of {budget:,.0f}.")
+    # Annealing spreads the feeders over every block. So first try to fill some blocks, and give up the others.
+    periods = len(problem.demand.times)
+    for given_up in range((replay.violations - 1) // periods, 0, -1):
+        trial = select(problem.with_scheme(max_violations=given_up * periods), effort)
+        if trial.cost > budget or trial.violations > given_up * periods:
+            break
+        start = trial.selection
     costs, roles = role_costs(problem), to_roles(problem, start)
     annealer = Annealer(effort, effort.start_clock())
     if len(_usable(costs)):

@@ -6,7 +6,7 @@ import pytest
 from selections import all_selections, random_problem
 
 from gridlib import blocks, solver
-from gridlib.blocks import Demand, allowance, relaxation, search
+from gridlib.blocks import Demand, allowance, published, relaxation, search
 from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError
 
@@ -98,3 +98,9 @@ def test_a_feeder_that_is_priced_out_leaves_the_bound_as_if_it_were_excluded(cos
         for change in ({"cost": cost}, {"excluded": True})
     )
     assert relaxation.relax(dear).bound == pytest.approx(relaxation.relax(barred).bound)
+
+
+def test_the_second_stage_gives_up_one_block_to_fill_the_other_three():
+    first, second = (stage.plan for stage in published.two_stages(48, 20))
+    assert second.cost <= 1.1 * first.cost
+    assert second.violations <= 48 < first.violations
