@@ -1,4 +1,4 @@
-"""Every figure in the README's results is the one in the ledger or in a benchmark file."""
+"""Every figure in the README's results is the one in the ledger, in a benchmark file or in a chapter."""
 
 import math
 import re
@@ -12,6 +12,7 @@ from gridlib import ledger
 from gridlib.cli import make_parser
 from gridlib.outages.published import FINDINGS
 from gridlib.paths import ROOT
+from gridlib.quotes import read_quoted
 from gridlib.relays.thesis import TRIP_AT_ONCE_HZ
 
 RESULTS = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Results")[2].partition("\n## ")[0]
@@ -49,8 +50,10 @@ def relays_like_for_like():
         for entry in ledger.read_entries("relays")
         if entry.source in ("Table 21", "Table 22") and entry.quantity.endswith("shed (%)")
     ]
+    short_delays_pct = float(read_quoted(ROOT)["chapters/relays/design.md"]["short_delays"])
     return [
-        f"our design sheds {ours['mean_shed_pct']:.1f} %",
+        f"ours shed {short_delays_pct:.1f} % (`make book`)",
+        f"they shed {ours['mean_shed_pct']:.1f} %",
         f"reports {sum(reported_pct) / len(reported_pct):.1f} %",
     ]
 
@@ -77,7 +80,7 @@ def blocks_for_a_year():
 def blocks_next_year():
     violating_pct = {row["task"]: row["next_year_pct"] for row in ledger.benchmark("blocks")["real"]}
     return [
-        f"outside its bands {violating_pct['1194 feeders']:.2f} %",
+        f"outside its band in {violating_pct['1194 feeders']:.2f} %",
         f"margin of 0.2 points cuts that to {violating_pct['margin of 0.2 points']:.2f} %",
     ]
 

@@ -9,17 +9,17 @@ from functools import cache
 from gridlib.blackstart import paper
 from gridlib.blackstart.search import split
 from gridlib.blackstart.simulator import Dispatch, simulate
-from gridlib.errors import InfeasibleError
 from gridlib.ledger import Computed, Sources, Value, benchmark
 
 __all__ = ["SOURCES", "best"]
 
 INPUTS = (
-    "With 2.1 times the standard load, no line limits, and lines 2-4 and 4-5 failed. All three were chosen to fit "
-    "the paper's prose, so the match shows that its figures agree with one another, and is no independent check."
+    "With 2.1 times the standard load, no line limits, lines 2-4 and 4-5 failed, and critical load as the first goal. "
+    "All four were chosen to fit the paper's prose, so the match shows that its figures agree with one another, and "
+    "is no independent check."
 )
 OWN_SHARES = (
-    "The paper does not print the load at each bus, and the standard shares of 20, 40 and 40 % stand in. On the "
+    "The paper's text does not give each bus's load, and the standard shares of 20, 40 and 40 % stand in. On the "
     "paper's split they put the small critical shed at bus 3, where the paper has it at bus 4. Other shares agree "
     "with all the paper's figures at once, as the chapter shows."
 )
@@ -28,7 +28,7 @@ NO_DELAYS = (
     "So this figure can neither confirm the paper's nor contradict it."
 )
 LARGE = (
-    "The paper gives no line limits, hourly load or failed lines for this system. The Power Grid Library's limits "
+    "The text gives no line limits, hourly load or failed lines for this system. The Power Grid Library's limits "
     "and a day that peaks at 6000 MW stand in, with no failed lines, so the two figures describe different problems."
 )
 
@@ -44,15 +44,11 @@ def best(system: str, inferred: bool = False, critical: bool = False) -> tuple[D
 
 
 def _on_best_split(figure: Callable[[Dispatch], Value]) -> Computed:
-    stated, inferred = (figure(best("small", inferred)[0]) for inferred in (False, True))
-    return Computed(stated, inferred=inferred, inputs=INPUTS)
+    return Computed(inferred=figure(best("small", inferred=True)[0]), inputs=INPUTS)
 
 
-def _on_paper_split(figure: Callable[[Dispatch], Value], *, inferred: bool = True) -> Value:
-    try:
-        return figure(simulate(paper.six_bus(inferred=inferred), paper.SIX_BUS_SECTIONS))
-    except InfeasibleError:
-        return "cannot run"
+def _on_paper_split(figure: Callable[[Dispatch], Value]) -> Value:
+    return figure(simulate(paper.six_bus(inferred=True), paper.SIX_BUS_SECTIONS))
 
 
 def _running_time(buses: int) -> Computed:
@@ -110,7 +106,7 @@ def section_4() -> dict[str, Computed]:
         )
 
     def by_total_load(figure: Callable[[Dispatch], Value]) -> Computed:
-        return Computed(_on_paper_split(figure, inferred=False), inferred=_on_paper_split(figure), inputs=INPUTS)
+        return Computed(inferred=_on_paper_split(figure), inputs=INPUTS)
 
     def by_share_of_load(figure: Callable[[Dispatch], Value]) -> Computed:
         return Computed(stand_in=_on_paper_split(figure), finding=OWN_SHARES)

@@ -65,11 +65,11 @@ def figure_5() -> dict[str, Computed]:
     timed = "From the benchmark: our search on the stand-in. The paper timed a MILP, on its own feeders."
     for points in (48, 96):
         free, capped = (stage.plan for stage in two_allowances(points))
-        holds = 2 * capped.violations <= free.violations and capped.cost <= (1 + EXTRA_COST_PCT / 100) * free.cost
         finding = (
-            "The feeders are private, and the paper does not say how many are preselected. On the stand-in, with "
-            f'{PRESELECTED_PCT:g} % preselected, "at most 10 % more cost halves the violations" '
-            f"{'holds' if holds else 'does not hold'}. It depends on that share, as the chapter shows."
+            "In the paper, 2 to 3 % more cost halves the violations. Its feeders are private, and it does not say how "
+            f"many are preselected. Our stand-in has inflexible relays only, and {PRESELECTED_PCT:g} % preselected. "
+            f"It needs {100 * (capped.cost / free.cost - 1):.0f} % more, but far less with more preselected, as the "
+            "chapter shows. So it cannot test the paper's result."
         )
         for number, (name, plan) in enumerate({"no cap": free, "with the cap": capped}.items()):
             row = f"{points} points, {name}"

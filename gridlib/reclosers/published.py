@@ -53,7 +53,8 @@ def table_1() -> dict[str, Computed]:
     def on_stand_in(value: float, finding: int | str) -> Computed:
         claim, held = holds[finding]
         outcome = "holds" if held else "does not hold"
-        return Computed(stand_in=value, finding=f'The feeder is private. On the seeded stand-in, "{claim}" {outcome}.')
+        ours = "On the seeded stand-in, with our exact count of restoration and our weight between the goals"
+        return Computed(stand_in=value, finding=f"The feeder is private. {ours}, this finding {outcome} ({claim}).")
 
     base_note = "The feeder is private, and its number of load points, which sets SAIFI's scale, is not given."
     rows = {

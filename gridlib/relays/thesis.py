@@ -17,7 +17,7 @@ SYSTEM = System(
         Unit("g5", 15, 100, 2.8, 5),
     )
 )
-"""Table 9."""
+"""Table 9. The ratings are ours: each equals the load, which gives the plain sums of (4.2) and (4.3)."""
 
 TRIP_AT_ONCE_HZ = (56.4, 61.7)
 """Table 1: a typical generator disconnects at once outside this range. The default criteria do not include it."""

@@ -26,6 +26,7 @@ SOURCES: Sources = {
     "Table 6": lambda: optimised.settings_table("Table 6") | by_hand.table_3("conventional "),
     "Table 7": partial(replayed.times_table, "Table 6", (25, 60), (59.5, 58.5, 57.5)),
     "Table 8": replayed.table_8,
+    "Section 4.13": replayed.section_4_13,
     "Table 13": partial(replayed.times_table, "Table 12"),
     "Table 15": partial(replayed.times_table, "Table 14"),
     "Table 17": partial(replayed.times_table, "Table 16"),

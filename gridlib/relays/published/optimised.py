@@ -89,19 +89,20 @@ def running_time(task: str, contingencies: int) -> Computed:
 
 
 def section_5_4() -> dict[str, Computed]:
-    """The mean shed above the bound, over the eleven contingencies, under settings made for four of them."""
+    """The mean shed above the bound, under settings made for four contingencies, over the other seven."""
 
     def row(stages: int) -> Computed:
         def mean_excess(cases: Cases) -> float:
             chosen = [cases[loss] for loss in thesis.SETS["Table 16"]]
-            report = check(list(cases.values()), search_same_problem(chosen, Choices(stages)).settings)
+            others = [outage for loss, outage in cases.items() if loss not in thesis.SETS["Table 16"]]
+            report = check(others, search_same_problem(chosen, Choices(stages)).settings)
             return fmean(excess_pct(verdict, report.criteria) for verdict in report.verdicts)
 
         return both_ways(mean_excess, cause)
 
     cause = (
-        "The thesis does not say what it averages; this is the shed above the bound. The optimum for the set of four "
-        "is not unique, and nothing in it controls the other seven, so the figure depends on which optimum is returned."
+        "We read the thesis's average as the shed above the bound, over the seven contingencies outside the set. The "
+        "optimum for the set of four is not unique, so the figure depends on which optimum is returned."
     )
     return {
         "mean excess shed, four stages (%)": row(4),

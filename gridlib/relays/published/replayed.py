@@ -101,14 +101,15 @@ def _why_shed(loss: int, table: str, step_s: float) -> str:
         unled = thesis.contingencies(replace(INFERRED, lead_s=0))[loss]
         return (
             f"The cause is our fitted governor lead, which turns the frequency at {verdict.nadir_hz:.2f} Hz, before "
-            f"the next stage can trip. With no lead, as in the MILP's (4.10), "
+            f"the next stage can trip. The MILP's (4.10) has no lead. Without ours, "
             f"{_replay(unled, table, step_s).shed_pct:g} % is shed."
         )
     last = settings[tripped - 1]
     if loss == 25:
         return f"Table 17 has this loss recover sooner than Table 13, which takes the stage at {last.setpoint_hz:g} Hz."
     return (
-        f"The frequency falls to {verdict.nadir_hz:.2f} Hz, so the stage at {last.setpoint_hz:g} Hz trips too. "
+        f"On our inferred system the frequency falls to {verdict.nadir_hz:.2f} Hz, "
+        f"so the stage at {last.setpoint_hz:g} Hz trips too. "
         "The printed amount is what the fewest stages that cover the bound would shed."
     )
 
@@ -122,6 +123,16 @@ def table_8() -> dict[str, Computed]:
         "25 % loss: shed (%)": both_ways(lambda cases: _replay(cases[25], "Table 6").shed_pct, cause),
         "60 % loss: verdict": both_ways(lambda cases: "passes" if _replay(cases[60], "Table 6").passed else "violates"),
     }
+
+
+def section_4_13() -> dict[str, Computed]:
+    """The conventional settings, under the loss that Table 6's settings fail."""
+
+    def verdict(cases: Cases) -> str:
+        return "passes" if _replay(cases[60], "Table 3").passed else "violates"
+
+    cause = "It passes on both the stated and the inferred system. No cause was found."
+    return {"60 % loss under Table 3: verdict": both_ways(verdict, cause)}
 
 
 def section_3_1() -> dict[str, Computed]:
