@@ -1,4 +1,4 @@
-"""Koppen's four comparisons over a range of loading and travel time. About 15 minutes, on every core."""
+"""Koppen's four comparisons over a range of loading and travel time. About 20 minutes, on every core."""
 
 from __future__ import annotations
 

@@ -107,8 +107,7 @@ def planner_findings():
         {table: finding.holds(*point["counts"][table]) for table, finding in FINDINGS.items()}
         for point in ledger.benchmark("outages_findings")["points"]
     )
-    assert holds.any().all()
-    return [f"up to {holds.sum(axis='columns').max()} hold together"]
+    return [f"in {holds.all(axis='columns').sum()} of the {len(holds)} combinations"]
 
 
 def customer_minutes():

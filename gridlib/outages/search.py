@@ -64,9 +64,20 @@ def _task(problem: Problem, node_limit: int) -> _Task:
     situation, zones, variant = problem.situation, problem.zones, problem.variant
     usable = np.flatnonzero(problem.usable)
     by_value = usable[np.argsort(-zones.customers[usable] / (zones.load_kw[usable] + 1e-9), kind="stable")]
-    rules = problem.must_feed, variant.whole_area, variant.constraint_a, problem.counts_places
-    joints = situation.closed, problem.counted, np.ascontiguousarray(situation.board.ends[:, 1])
-    return _Task(*joints, problem.usable, by_value, problem.nearest, *rules, problem.max_operations, node_limit)
+    return _Task(
+        closed=situation.closed,
+        counted=problem.counted,
+        place=np.ascontiguousarray(situation.board.ends[:, 1]),
+        usable=problem.usable,
+        by_value=by_value,
+        nearest=problem.nearest,
+        must_feed=problem.must_feed,
+        inner_ties=variant.whole_area,
+        constraint_a=variant.constraint_a,
+        counts_places=problem.counts_places,
+        max_operations=problem.max_operations,
+        node_limit=node_limit,
+    )
 
 
 def _run(problem: Problem, task: _Task, to_beat: Floats, collect: int) -> tuple[Records, Floats, int, int]:
