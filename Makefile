@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: book quotes test lab browser install-check lint benchmarks clean
+.PHONY: book quotes test lab browser install-check released-pages lint benchmarks clean
 
 book: .venv/ready
 	@$(BIN)/gridlib book --strict
@@ -23,6 +23,9 @@ browser: book
 
 install-check: .venv/ready
 	$(BIN)/python scripts/check_install.py
+
+released-pages: .venv/ready
+	$(BIN)/python scripts/run_released_pages.py
 
 lint: .venv/ready
 	$(BIN)/ruff check .
