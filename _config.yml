@@ -22,11 +22,13 @@ html:
   extra_footer: The text is under CC BY 4.0, and the code under the MIT License.
 
 sphinx:
-  extra_extensions: [sphinx.ext.autodoc, sphinx_exercise, sphinx-mathjax-offline]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx_exercise, sphinx-mathjax-offline]
   local_extensions:
     downloads: book/_extensions
     offline: book/_extensions
+    reference: book/_extensions
   config:
+    autodoc_default_options: {members: true}
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
     autodoc_typehints: signature
@@ -35,6 +37,7 @@ sphinx:
     html_css_files: [book.css]
     html_static_path: [book/_static]
     myst_heading_anchors: 3
+    napoleon_use_ivar: true
     nb_execution_raise_on_error: true
     nb_merge_streams: true
     python_use_unqualified_type_names: true

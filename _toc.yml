@@ -64,4 +64,12 @@ parts:
       - file: book/manual/extending
       - file: book/manual/architecture
       - file: book/manual/api
+        sections:
+          - file: book/manual/api/relays
+          - file: book/manual/api/blocks
+          - file: book/manual/api/reclosers
+          - file: book/manual/api/outages
+          - file: book/manual/api/blackstart
+          - file: book/manual/api/network
+          - file: book/manual/api/core
       - file: book/bibliography

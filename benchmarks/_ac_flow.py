@@ -17,8 +17,10 @@ def voltages_both_ways(network: Network, failed: str, limits: Limits) -> list[tu
     with warnings.catch_warnings(action="ignore"):
         import pandapower as pp
 
-        supplies, lines = after_fault(network, failed, limits), {line.name: line for line in network.lines}
-        net, kv = pp.create_empty_network(), next(node.kv for node in network.nodes if node.kv)
+        supplies = after_fault(network, failed, limits)
+        lines = {line.name: line for line in network.lines}
+        net = pp.create_empty_network()
+        kv = next(node.kv for node in network.nodes if node.kv)
         bus = dict(zip(supplies, pp.create_buses(net, len(supplies), kv), strict=True))
         closed = [lines[supply.line] for supply in supplies.values() if supply.line]
         pp.create_lines_from_parameters(

@@ -17,7 +17,8 @@ from gridlib.files.blackstart import read_problem
 from gridlib.solver import Solver
 
 TIME_LIMITS_S = {6: 15, 14: 15, 30: 15, 57: 15, 118: 150, 300: 30}
-PROOF_NODES, LONG_EFFORT = 100_000, 10
+PROOF_NODES = 100_000
+LONG_EFFORT = 10
 
 
 def problem_of(buses: int) -> Problem:
@@ -31,16 +32,22 @@ def run(method: str, buses: int) -> Figures:
 
     Every method starts from the nearest split.
     """
-    problem, solver = problem_of(buses), Solver(time_limit_s=TIME_LIMITS_S[buses])
+    problem = problem_of(buses)
+    solver = Solver(time_limit_s=TIME_LIMITS_S[buses])
     if "no line limits" in method:
         problem = paper.without_line_limits(problem)
-    goals, started, bound_mwh, status = blackstart.Goals._fields[:2], time.perf_counter(), None, "feasible"
+    goals = blackstart.Goals._fields[:2]
+    started = time.perf_counter()
+    bound_mwh = None
+    status = "feasible"
     try:
         if method.startswith("fast path"):
             plan = blackstart.split(problem, bound_nodes=-1 if "no LP" in method else 0)
-            dispatches, bound_mwh, status = [plan.dispatch], plan.bound_mwh, plan.status
+            dispatches = [plan.replay]
+            bound_mwh = plan.bound_mwh
+            status = plan.status
         elif method == "iterative":
-            dispatches = [each.dispatch for each in blackstart.iterate(problem, solver) if each.dispatch]
+            dispatches = [each.replay for each in blackstart.iterate(problem, solver) if each.replay]
         else:
             hours = 24 if "mean hour" in method else 1
             model = blackstart.build(
@@ -49,7 +56,8 @@ def run(method: str, buses: int) -> Figures:
             solve = blackstart.solve_mpec if method.startswith("MPEC") else blackstart.solve
             solution = solve(model, solver, goals, start=blackstart.nearest_split(problem))
             result = solution.results["shed_mwh"]
-            dispatches, bound_mwh = [blackstart.simulate(problem, solution.sections)], max(0.0, hours * result.bound)
+            dispatches = [blackstart.simulate(problem, solution.sections)]
+            bound_mwh = max(0.0, hours * result.bound)
             status = "feasible" if hours > 1 and result.status == "optimal" else result.status
     except (NoSolutionError, SolverError, InfeasibleError) as error:
         status = "no solution" if isinstance(error, NoSolutionError) else "failed its check"
@@ -73,7 +81,7 @@ def other_sites(seed: int) -> Figures:
         problem = replace(problem, units=[replace(u, bus=str(b)) for u, b in zip(problem.units, buses, strict=True)])
     efforts = {"default (% shed)": Effort(), f"{LONG_EFFORT} times as long": Effort(LONG_EFFORT, seed=1)}
     return {"buses": ", ".join(unit.bus for unit in problem.units)} | {
-        name: round(blackstart.split(problem, effort, Aims(["shed_mwh"]), bound_nodes=-1).dispatch.shed_pct, 2)
+        name: round(blackstart.split(problem, effort, Aims(["shed_mwh"]), bound_nodes=-1).replay.shed_pct, 2)
         for name, effort in efforts.items()
     }
 
@@ -82,7 +90,8 @@ def main() -> None:
     """Measure everything in one run."""
     for buses in (6, 30):  # Numba compiles once, and keeps the result on disk.
         measure("warm-up", run, "fast path", buses)
-    slow, fast = ("MPEC", "iterative", "one MILP", "one MILP, mean hour"), ("fast path", "fast path, no LP bound")
+    slow = ("MPEC", "iterative", "one MILP", "one MILP, mean hour")
+    fast = ("fast path", "fast path, no LP bound")
     rows = [measure(method, run, method, buses) for buses in TIME_LIMITS_S for method in fast]
     sites = [other_sites(seed) for seed in range(5)]
     with ThreadPoolExecutor(2) as pool:  # HiGHS runs on one thread, so each of these has a core to itself.

@@ -18,7 +18,8 @@ from typing import Any
 from _harness import Figures, measure, outside_data, save
 
 from gridlib import blocks
-from gridlib.blocks import Problem, original, published, reduction
+from gridlib.blocks import Problem
+from gridlib.blocks.paper import original, published, reduction
 from gridlib.effort import Effort
 from gridlib.errors import NoSolutionError
 from gridlib.files.blocks import read_feeders, read_selection
@@ -60,10 +61,10 @@ def load(folder: Path) -> Problem:
     return Problem(read_demand(folder / "demand.csv"), read_feeders(folder / "feeders.csv"))
 
 
-def figures_of(plan: blocks.Plan, later: Problem | None = None) -> Figures:
+def figures_of(plan: blocks.Allocation, later: Problem | None = None) -> Figures:
     """A plan's quality, and its violations on later demand."""
     figures: Figures = {"status": plan.status, "violations": plan.violations, "cost": round(plan.cost)}
-    figures |= {"gap_pct": round(plan.gap_pct, 2)} if plan.status == "feasible" else {}
+    figures |= {"gap_pct": round(100 * (plan.cost / plan.bound - 1), 2)} if plan.status == "feasible" else {}
     if later:
         replay = blocks.simulate(replace(later, scheme=plan.replay.problem.scheme), plan.selection)
         figures["next_year_pct"] = round(replay.violations_pct, 3)
@@ -82,7 +83,8 @@ def command(folder: Path) -> Figures:
 def printed_milp(folder: Path, points: int, seconds: float) -> Figures:
     """(21) to (30) on a stratified sample, with no violation allowed, and replayed on the year."""
     year = load(folder)
-    started, sample = time.perf_counter(), year.during(reduction.stratified_sample(year, points))
+    started = time.perf_counter()
+    sample = year.during(reduction.stratified_sample(year, points))
     try:
         solution = blocks.solve(blocks.build(sample), Solver(time_limit_s=seconds))
     except NoSolutionError:
@@ -95,7 +97,8 @@ def printed_milp(folder: Path, points: int, seconds: float) -> Figures:
 def forms(seed: int) -> Figures:
     """The seconds to prove one small problem, in each form of the original model."""
     scheme = {"targets_pct": (25, 15), "flexible_targets_pct": (10, 5), "tolerance_pct": 4}
-    problem, row = blocks.stand_in(16, seed).during(slice(500, 548, 12)).with_scheme(**scheme), {}
+    problem = blocks.stand_in(16, seed).during(slice(500, 548, 12)).with_scheme(**scheme)
+    row = {}
     form: Any
     for form in ("original", "second"):
         for hard in (False, True):
@@ -106,18 +109,22 @@ def forms(seed: int) -> Figures:
 
 def growth(feeders: int, periods: int) -> Figures:
     """The search alone, at a tenth of the effort."""
-    problem, started = blocks.stand_in(feeders).during(slice(periods)), time.perf_counter()
+    problem = blocks.stand_in(feeders).during(slice(periods))
+    started = time.perf_counter()
     figures = figures_of(blocks.select(problem, SHORT))
     return {"seconds": time.perf_counter() - started, "feeders": feeders, "periods": periods} | figures
 
 
 def on_real_demand(folder: Path, later_folder: Path) -> list[Figures]:
     """Chosen on 2023 and replayed on 2024. An exit point's cost is invented: 1500, and 3000 for each MW."""
-    year, later, chosen = load(folder), load(later_folder), read_selection(folder / "chosen.csv")
+    year = load(folder)
+    later = load(later_folder)
+    chosen = read_selection(folder / "chosen.csv")
     flexible = [replace(feeder, cost_flexible=1.2 * feeder.cost) for feeder in year.feeders]
-    year, later = replace(year, feeders=flexible), replace(later, feeders=flexible)
+    year = replace(year, feeders=flexible)
+    later = replace(later, feeders=flexible)
     plain = blocks.select(year, SHORT)
-    plans = {"1194 feeders": blocks.Plan(chosen, blocks.simulate(year, chosen), plain.bound, "feasible")}
+    plans = {"1194 feeders": blocks.Allocation(chosen, blocks.simulate(year, chosen), plain.bound, "feasible")}
     plans |= {f"margin of {m:g} points": blocks.select(year, SHORT, margin_pct=m) for m in (0.1, 0.2)}
     schemes: dict[str, dict[str, Any]] = {
         "flexible parts of 3, 3, 2 and 2 %": {"flexible_targets_pct": (3, 3, 2, 2)},

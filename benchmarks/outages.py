@@ -13,13 +13,13 @@ from _harness import Figures, measure, outside_data, save
 from gridlib import outages
 from gridlib.arrays import Floats
 from gridlib.files.networks import read_network
-from gridlib.outages import formulation
-from gridlib.outages.ordering import quickest
-from gridlib.outages.problem import Answer, Engine, Problem
+from gridlib.outages.algorithms.ordering import quickest
+from gridlib.outages.problem import Engine, HasPlan, Problem
 from gridlib.outages.search import best_plan
 from gridlib.sweeps import Workers
 
-SUBSTATIONS, THESIS_ROUTES = 30, 3397
+SUBSTATIONS = 30
+THESIS_ROUTES = 3397
 
 
 def warm_up() -> None:
@@ -41,9 +41,9 @@ def routes(planner: str, count: int) -> Figures:
 def against_pyomo(planner: str) -> Figures:
     """Both engines on every problem that one route poses. Each pair of scores must agree."""
     warm_up()
-    seconds: dict[Engine, float] = {best_plan: 0.0, formulation.solve_problem: 0.0}
+    seconds: dict[Engine, float] = {best_plan: 0.0, outages.solve_problem: 0.0}
 
-    def both(problem: Problem) -> Answer | None:
+    def both(problem: Problem) -> HasPlan | None:
         answers = []
         for engine in seconds:
             started = time.perf_counter()
@@ -58,7 +58,7 @@ def against_pyomo(planner: str) -> Figures:
     started = time.perf_counter()
     outages.rate(network, planner, skip_sound_lines=True)
     whole_s = time.perf_counter() - started
-    return {"seconds": whole_s, "pyomo_s": round(whole_s - seconds[best_plan] + seconds[formulation.solve_problem], 2)}
+    return {"seconds": whole_s, "pyomo_s": round(whole_s - seconds[best_plan] + seconds[outages.solve_problem], 2)}
 
 
 def sweep() -> Figures:
@@ -98,7 +98,8 @@ def whole_network(name: str | Path, planner: str, indicators: bool) -> Figures:
     """Every fault of a large network."""
     warm_up()
     network = read_network(name)
-    network, started = outages.with_indicators(network) if indicators else network, time.perf_counter()
+    network = outages.with_indicators(network) if indicators else network
+    started = time.perf_counter()
     rating = outages.rate(network, planner, skip_sound_lines=True)
     figures = {"ecml": round(rating.ecml), "unproved": sum(outage.cut_short for outage in rating.outages)}
     return {"seconds": time.perf_counter() - started, "planner": planner, "faults": len(rating.outages)} | figures

@@ -8,7 +8,7 @@ from _harness import Figures, save
 
 from gridlib import outages
 from gridlib.network import Network
-from gridlib.outages.published import FINDINGS
+from gridlib.outages.paper.published import FINDINGS
 from gridlib.sweeps import Workers
 
 ROUTES = 1000

@@ -16,7 +16,7 @@ from gridlib import reclosers
 from gridlib.errors import NoSolutionError
 from gridlib.files.networks import read_network
 from gridlib.network import Device, Network
-from gridlib.reclosers import stand_in
+from gridlib.reclosers import paper
 from gridlib.solver import Solver
 
 OUTSIDE = ("brazil-13kv", "usberti-r7")
@@ -65,38 +65,39 @@ def placement(name: str, count: int, objective: reclosers.inputs.Objective) -> F
 
 def placement_by_milp(name: str) -> Figures:
     """The mean time over the sampled counts, times the number of counts. Each optimum must equal the curve's."""
-    network, seconds = load(name), []
+    network = load(name)
+    seconds = []
     steps = reclosers.curve(network, len(network.nodes), "ens")
     for count in SAMPLED_COUNTS:
         started = time.perf_counter()
         solution = reclosers.solve(reclosers.build_placement(network, count, "ens"))
         seconds.append(time.perf_counter() - started)
-        np.testing.assert_allclose(solution.replayed, steps[count].value, rtol=1e-7)
+        np.testing.assert_allclose(solution.simulated, steps[count].value, rtol=1e-7)
     return {"seconds": fmean(seconds) * len(steps), "nodes": len(network.nodes), "status": "optimal"}
 
 
 def scenario(number: int) -> Figures:
     """One row of Table I on the stand-in, by the fast path."""
-    row = stand_in.SCENARIOS[number]
-    network = stand_in.feeder(0, row.generators)
+    row = paper.SCENARIOS[number]
+    network = paper.feeder(0, row.generators)
 
     def task() -> Figures:
         choice = reclosers.meet_goal(network, row.goal)
-        return {"nodes": len(network.nodes), "value": round(choice.score, 3), "status": choice.status}
+        return {"nodes": len(network.nodes), "value": round(choice.value, 3), "status": choice.status}
 
     return timed(task)
 
 
 def scenario_by_milp(number: int, form: reclosers.Form) -> Figures:
     """The same by HiGHS, with no help from the fast path."""
-    row = stand_in.SCENARIOS[number]
-    network = stand_in.feeder(0, row.generators)
+    row = paper.SCENARIOS[number]
+    network = paper.feeder(0, row.generators)
     started = time.perf_counter()
     try:
         result = reclosers.solve(
             reclosers.build(network, row.goal, form=form), Solver(time_limit_s=TIME_LIMIT_S)
         ).result
-        found: Figures = {"value": round(result.objective, 3), "bound": round(result.bound, 3), "status": result.status}
+        found: Figures = {"value": round(result.value, 3), "bound": round(result.bound, 3), "status": result.status}
     except NoSolutionError:
         found = {"status": "no solution"}
     return {"seconds": time.perf_counter() - started, "nodes": len(network.nodes)} | found
@@ -104,7 +105,8 @@ def scenario_by_milp(number: int, form: reclosers.Form) -> Figures:
 
 def against_ac(name: str) -> Figures:
     """Over forty faults spread through the network, those after which some load is transferred."""
-    network, limits = load(name), reclosers.Limits()
+    network = load(name)
+    limits = reclosers.Limits()
     failed = [line.name for line in network.lines[:: len(network.lines) // 40]]
     failed = [
         name for name in failed if any(s.transferred for s in reclosers.after_fault(network, name, limits).values())
@@ -130,11 +132,11 @@ def main() -> None:
     rows.append(measure("the same by one MILP for each count (estimated)", placement_by_milp, "usberti-r7"))
     rows.append(measure("SAIDI curve to 10, Brazilian feeders", placement, "brazil-13kv", 10, "saidi"))
     rows.append(measure("SAIDI curve to 10, Sweden", placement, "sweden", 10, "saidi"))
-    rows += [measure(f"scenario {number}, fast path", scenario, number) for number in stand_in.SCENARIOS]
+    rows += [measure(f"scenario {number}, fast path", scenario, number) for number in paper.SCENARIOS]
     forms = {"MILP": reclosers.Form(), "MILP with (4) as printed": reclosers.Form("path")}
     rows += [
         measure(f"scenario {n}, {name}", partial(scenario_by_milp, n, form))
-        for n in stand_in.SCENARIOS
+        for n in paper.SCENARIOS
         for name, form in forms.items()
     ]
     save("reclosers", {"time_limit_s": TIME_LIMIT_S, "rows": rows, "ac": [against_ac(name) for name in networks]})

@@ -12,7 +12,7 @@ from _harness import Figures, measure, save
 
 from gridlib import relays
 from gridlib.errors import NoSolutionError
-from gridlib.relays import thesis
+from gridlib.relays import paper
 
 TIME_LIMIT_S = 90
 
@@ -30,15 +30,13 @@ def command(*arguments: str) -> Figures:
 
 def milp(form: str, losses: tuple[int, ...], inferred: bool, stages: int = 4) -> Figures:
     """Building and solving, without the imports."""
-    from gridlib.relays.formulation import settle_in_band
+    from gridlib.relays.paper.printed import settle_in_band
     from gridlib.solver import Solver
 
-    cases = thesis.contingencies(thesis.Inferred() if inferred else None)
-    outages, choices, solver = (
-        [cases[loss] for loss in losses],
-        relays.Choices(stages),
-        Solver(time_limit_s=TIME_LIMIT_S),
-    )
+    cases = paper.contingencies(paper.Inferred() if inferred else None)
+    outages = [cases[loss] for loss in losses]
+    choices = relays.Choices(stages)
+    solver = Solver(time_limit_s=TIME_LIMIT_S)
     started = time.perf_counter()
     try:
         if form == "warm":
@@ -50,7 +48,7 @@ def milp(form: str, losses: tuple[int, ...], inferred: bool, stages: int = 4) ->
             solution = relays.solve(model, solver)
     except NoSolutionError:
         return {"seconds": time.perf_counter() - started, "outages": len(losses), "status": "no solution"}
-    slack_pct = (solution.result.objective - solution.result.bound) / choices.shed_weight
+    slack_pct = (solution.result.value - solution.result.bound) / choices.shed_weight
     return {
         "seconds": time.perf_counter() - started,
         "outages": len(losses),
@@ -62,14 +60,15 @@ def milp(form: str, losses: tuple[int, ...], inferred: bool, stages: int = 4) ->
 
 def like_for_like() -> Figures:
     """Our design on the system that the thesis's tables imply, and on its eleven contingencies."""
-    found = relays.design(list(thesis.contingencies(thesis.Inferred()).values()))
+    found = relays.design(list(paper.contingencies(paper.Inferred()).values()))
     return {"mean_shed_pct": round(found.mean_shed_pct, 2), "violations": found.violations}
 
 
 def main() -> None:
     """Measure everything in one run."""
     command("thesis", "--effort", "0.01")  # Numba compiles once, and keeps the result on disk.
-    two, four = thesis.SETS["Table 12"], thesis.SETS["Table 16"]
+    two = paper.SETS["Table 12"]
+    four = paper.SETS["Table 16"]
     rows = [
         measure("gridlib relays design thesis", command, "thesis"),
         measure("gridlib relays design ieee39 --max-lost 3", command, "ieee39", "--max-lost", "3"),

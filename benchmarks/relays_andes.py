@@ -15,7 +15,9 @@ from gridlib import relays
 from gridlib.arrays import Floats
 from gridlib.files.relays import read_system
 
-HORIZON_S, TRIP_S, STEP_S = 20.0, 1.0, 0.1
+HORIZON_S = 20.0
+TRIP_S = 1.0
+STEP_S = 0.1
 TIMES_S = np.arange(0, HORIZON_S + 1e-9, STEP_S)
 GOVERNOR_S = 1.15
 """ANDES's governors are (1 + s) / ((1 + 0.05 s) (1 + 2.1 s)). A single lag of 0.05 + 2.1 - 1 has their mean delay."""
@@ -32,9 +34,12 @@ def full_hz(lost: tuple[str, ...], *, constant_power: bool) -> Floats:
     for machine in np.array(system.GENROU.idx.v)[is_lost]:
         system.add("Toggle", {"model": "GENROU", "dev": str(machine), "t": TRIP_S})
     system.setup()
-    system.PQ.config.p2p, system.PQ.config.p2z = float(constant_power), float(not constant_power)
+    system.PQ.config.p2p = float(constant_power)
+    system.PQ.config.p2z = float(not constant_power)
     system.PFlow.run()
-    system.TDS.config.tf, system.TDS.config.no_tqdm, system.TDS.config.criteria = TRIP_S + HORIZON_S, 1, 0
+    system.TDS.config.tf = TRIP_S + HORIZON_S
+    system.TDS.config.no_tqdm = 1
+    system.TDS.config.criteria = 0
     is_whole = system.TDS.run()
     inertia = system.GENROU.M.v * ~is_lost
     speed = system.dae.ts.x[:, system.GENROU.omega.a] @ inertia / inertia.sum()

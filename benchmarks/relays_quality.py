@@ -14,7 +14,7 @@ LONG_EFFORT = 10
 SYSTEM_SEEDS = range(2000, 2008)
 
 
-def random_outages(seed: int) -> list[relays.Outage]:
+def random_outages(seed: int) -> list[relays.Contingency]:
     """Four to eight units of 60 to 400 MVA, at 50 or 60 Hz. With six or more, at most three are lost."""
     random = np.random.default_rng(seed)
     units = [
@@ -22,12 +22,13 @@ def random_outages(seed: int) -> list[relays.Outage]:
         for n, mva in enumerate(random.uniform(60, 400, 4 + seed % 5))
     ]
     system = relays.System(tuple(units), nominal_hz=50.0 if seed % 2 else 60.0)
-    return relays.list_outages(system, max_lost=3 if len(units) >= 6 else None)
+    return relays.list_contingencies(system, max_lost=3 if len(units) >= 6 else None)
 
 
-def compare(name: str, outages: list[relays.Outage]) -> Figures:
+def compare(name: str, outages: list[relays.Contingency]) -> Figures:
     """The long search has another seed, so that it does not simply repeat the short one."""
-    short, long = relays.design(outages), relays.design(outages, effort=Effort(LONG_EFFORT, seed=1))
+    short = relays.design(outages)
+    long = relays.design(outages, effort=Effort(LONG_EFFORT, seed=1))
     figures = {
         "system": name,
         "outages": len(outages),
@@ -45,7 +46,7 @@ def compare(name: str, outages: list[relays.Outage]) -> Figures:
 
 def main() -> None:
     """The shipped systems served in tuning; the random ones did not."""
-    systems = {name: relays.list_outages(read_system(name), most) for name, most in SHIPPED}
+    systems = {name: relays.list_contingencies(read_system(name), most) for name, most in SHIPPED}
     systems |= {f"random {seed}": random_outages(seed) for seed in SYSTEM_SEEDS}
     save("relays_quality", {"long_effort": LONG_EFFORT, "rows": [compare(*system) for system in systems.items()]})
 

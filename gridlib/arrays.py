@@ -24,8 +24,24 @@ def compiled(function: Function) -> Function:
 
     Set the environment variable NUMBA_DISABLE_JIT=1 to step through such a function in a debugger.
     """
+    return _compile(function, _nrt=True)
+
+
+def compiled_step(function: Function) -> Function:
+    """The same for one step of an inner loop, which may read and write arrays but may not make or return any.
+
+    Numba then puts the step inside its caller, and counts no references to its arrays, so the call costs nothing.
+    """
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
     _forget_stale_code(function)
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    options |= {"nogil": True}
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+    except RuntimeError:  # Numba has found no folder that it may write to, so each run compiles anew.
+        return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def _forget_stale_code(function: Callable[..., Any]) -> None:

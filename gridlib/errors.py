@@ -3,10 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
-__all__ = ["BoundError", "GridlibError", "InfeasibleError", "InputError", "NoSolutionError", "SolverError"]
+__all__ = [
+    "BoundError",
+    "GridlibError",
+    "InfeasibleError",
+    "InputError",
+    "NoSolutionError",
+    "SolverError",
+    "StoppedError",
+]
 
 MOST_FAULTS_SHOWN = 20
 
@@ -35,6 +44,10 @@ class InfeasibleError(GridlibError):
 
 class NoSolutionError(GridlibError):
     """A limit ended the search before it found an answer. One may still exist."""
+
+
+class StoppedError(NoSolutionError):
+    """The time limit or Ctrl-C ended some work that had no answer yet."""
 
 
 class SolverError(GridlibError):
@@ -84,3 +97,17 @@ def some(names: Iterable[str], most: int = 8) -> str:
     """The first few names, and a count of the rest."""
     listed = list(names)
     return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+
+
+def not_one_of(name: str, value: str, known: Collection[str]) -> str | None:
+    """Say that a word is not among those allowed, or None."""
+    return None if value in known else f'{name} is "{value}", but must be one of: {", ".join(known)}.'
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Name a place, such as a file, in front of each fault that this block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{place}: {fault}" for fault in error.faults)) from None

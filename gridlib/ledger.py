@@ -16,6 +16,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from gridlib.effort import Effort
 from gridlib.errors import GridlibError, InputError, did_you_mean, refuse
 from gridlib.paths import BENCHMARKS, PUBLISHED
 
@@ -51,12 +52,30 @@ STUDIES = {
     "outages": "Koppen 2020",
     "blackstart": "Abbasi, Barati and Lim",
 }
-"""Each study's name, with its paper. `gridlib.NAME.published.SOURCES` must be a `Sources`."""
+"""Each study's name, with its paper. `gridlib.NAME.paper.published.SOURCES` must be a `Sources`."""
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A printed number, with the verdict on record for it and one of the `KINDS`. `tolerance` is absolute."""
+    """A printed number.
+
+    Attributes
+    ----------
+    study
+        The study's name, from `STUDIES`.
+    source
+        The table, figure or section of the paper.
+    quantity
+        What the number measures.
+    published
+        The printed value.
+    tolerance
+        How far a match may be from it, in the same unit.
+    recorded
+        The verdict on record.
+    kind
+        What a match is evidence of, from `KINDS`.
+    """
 
     study: str
     source: str
@@ -69,13 +88,26 @@ class Entry:
 
 @dataclass(frozen=True)
 class Computed:
-    """What the code finds for one printed number.
+    """What the code finds for one printed number. Each value is in the unit of that number.
 
-    `stated` is the result from the paper's own inputs. Where the paper gives only a range for an input,
-    `stated_too` has the results elsewhere in that range, and all must match. `inferred` is the result
-    from the study's inferred inputs, which `inputs` names. `cause` explains a difference, if there is one,
-    and `within_range` a match of `stated` that `stated_too` does not share. `stand_in` is the result on
-    other data, and `finding` says whether the paper's finding holds there.
+    Parameters
+    ----------
+    stated
+        The result from the paper's own inputs.
+    stated_too
+        Where the paper gives only a range for an input, the results elsewhere in that range. All must match.
+    inferred
+        The result from the study's inferred inputs.
+    inputs
+        A sentence that names those inputs.
+    cause
+        A sentence that explains a difference, if there is one.
+    within_range
+        A sentence that explains a match of `stated` that `stated_too` does not share.
+    stand_in
+        The result on other data, where the paper's is private.
+    finding
+        A sentence that says whether the paper's finding holds on that data.
     """
 
     stated: Value | None = None
@@ -94,7 +126,33 @@ Sources: TypeAlias = Mapping[str, Callable[[], Mapping[str, Computed]]]
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the ledger. `computed` is the value on which the verdict rests."""
+    """One line of the ledger.
+
+    Attributes
+    ----------
+    study
+        The study's name, from `STUDIES`.
+    source
+        The table, figure or section of the paper.
+    quantity
+        What the number measures.
+    published
+        The printed value.
+    computed
+        The value on which the verdict rests.
+    tolerance
+        How far a match may be from it, in the same unit.
+    verdict
+        One of `VERDICTS`.
+    reason
+        Why it has that verdict.
+    from_stated, from_inferred
+        The results from the stated and from the inferred inputs, or None.
+    recorded
+        The verdict on record.
+    kind
+        What a match is evidence of, from `KINDS`.
+    """
 
     study: str
     source: str
@@ -116,25 +174,44 @@ class Row:
 
 
 def judge(entry: Entry, computed: Computed) -> Row:
-    """Hold a computed number against the printed one."""
+    """Hold a computed number against the printed one.
+
+    Parameters
+    ----------
+    entry
+        The printed number.
+    computed
+        What the code finds for it.
+    """
 
     def matches(value: Value | None) -> bool:
         if value is None or isinstance(value, str) or isinstance(entry.published, str):
             return value == entry.published
         return abs(value - entry.published) <= entry.tolerance + 1e-9
 
-    stated, inferred = _plain(computed.stated), _plain(computed.inferred)
+    stated = _plain(computed.stated)
+    inferred = _plain(computed.inferred)
     verdict: Verdict
     if computed.stand_in is not None:
-        value, verdict, reason = _plain(computed.stand_in), "stand-in", computed.finding
+        value = _plain(computed.stand_in)
+        verdict = "stand-in"
+        reason = computed.finding
     elif matches(stated) and all(matches(_plain(other)) for other in computed.stated_too):
-        value, verdict, reason = stated, "reproduced", "Follows from the inputs that the paper states."
+        value = stated
+        verdict = "reproduced"
+        reason = "Follows from the inputs that the paper states."
     elif matches(inferred) and matches(stated) and computed.within_range:
-        value, verdict, reason = stated, "inferred", computed.within_range
+        value = stated
+        verdict = "inferred"
+        reason = computed.within_range
     elif matches(inferred):
-        value, verdict, reason = inferred, "inferred", computed.inputs
+        value = inferred
+        verdict = "inferred"
+        reason = computed.inputs
     else:
-        value, verdict, reason = stated if inferred is None else inferred, "differs", computed.cause
+        value = stated if inferred is None else inferred
+        verdict = "differs"
+        reason = computed.cause
     if value is None:
         raise GridlibError(f'{entry.source}, "{entry.quantity}": nothing was computed.')
     printed = entry.study, entry.source, entry.quantity, entry.published
@@ -150,14 +227,21 @@ def _plain(value: Value | None) -> Value | None:
 
 @cache
 def read_entries(study: str) -> tuple[Entry, ...]:
-    """The printed numbers of one study, in the paper's order."""
+    """The printed numbers of one study, in the paper's order.
+
+    Parameters
+    ----------
+    study
+        The study's name, from `STUDIES`.
+    """
     if study not in STUDIES:
         raise InputError(f'there is no study "{study}". The studies are: {", ".join(STUDIES)}.')
     return _read_file(PUBLISHED / f"{study}.csv")
 
 
 def _read_file(path: Path) -> tuple[Entry, ...]:
-    study, entries = path.stem, []
+    study = path.stem
+    entries = []
     with path.open(encoding="utf-8-sig", newline="") as file:
         for number, row in enumerate(csv.DictReader(file), start=2):
             kind = row.get("kind") or "computation"
@@ -184,23 +268,52 @@ def _number_or_text(text: str) -> Value:
 
 
 def benchmark(study: str) -> Any:
-    """The figures that `benchmarks/STUDY.py` last recorded. The ledger's running times come from here."""
+    """The figures that `benchmarks/STUDY.py` last recorded. The ledger's running times come from here.
+
+    Parameters
+    ----------
+    study
+        The study's name, from `STUDIES`.
+    """
     return json.loads((BENCHMARKS / f"{study}.json").read_text(encoding="utf-8"))
 
 
 def reproduce(
     study: str | None = None, sources: Sequence[str] = (), progress: Callable[[str], None] | None = None
 ) -> list[Row]:
-    """Recompute the ledger: of every study or of one, and of all its tables or of those named."""
+    """Recompute the ledger.
+
+    Parameters
+    ----------
+    study
+        The study's name, from `STUDIES`. By default it does them all.
+    sources
+        The tables, figures or sections to do. By default it does them all.
+    progress
+        A function that receives a line of text for each source.
+
+    Examples
+    --------
+    >>> {row.verdict for row in reproduce("outages", ["Table 4.2"])}
+    {'reproduced'}
+    """
     entries = [entry for name in ([study] if study else STUDIES) for entry in read_entries(name)]
     known = dict.fromkeys(entry.source for entry in entries)
     refuse(*(f'the ledger has no "{name}".{did_you_mean(name, known)}' for name in sources if name not in known))
     wanted = [entry for entry in entries if not sources or entry.source in sources]
-    return _recompute(wanted, lambda name: import_module(f"gridlib.{name}.published").SOURCES, progress)
+    return _recompute(wanted, lambda name: import_module(f"gridlib.{name}.paper.published").SOURCES, progress)
 
 
 def reproduce_file(path: Path, sources: Sources) -> list[Row]:
-    """The same for a paper of your own: a file of its printed numbers, and the code that recomputes them."""
+    """Make the ledger for a paper of your own.
+
+    Parameters
+    ----------
+    path
+        A CSV file of its printed numbers.
+    sources
+        For each source in that file, a function that returns a `Computed` for each quantity.
+    """
     return _recompute(_read_file(Path(path)), lambda _: sources, None)
 
 
@@ -210,26 +323,43 @@ def _recompute(
     groups: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
         groups.setdefault((entry.study, entry.source), []).append(entry)
+    budget = Effort(progress=progress).start()
     rows = []
-    for (name, source), group in groups.items():
-        if progress:
-            progress(f"{name}: {source}")
-        computed = sources_of(name).get(source, dict)()
-        if unpaired := {entry.quantity for entry in group} ^ set(computed):
-            raise GridlibError(f"{name}, {source}: the code and {name}.csv do not both have {sorted(unpaired)}.")
-        rows += [judge(entry, computed[entry.quantity]) for entry in group]
+    with budget.track("the ledger", len(groups)) as advance:
+        for done, ((name, source), group) in enumerate(groups.items(), start=1):
+            budget.report(f"{name}: {source}")
+            computed = sources_of(name).get(source, dict)()
+            if unpaired := {entry.quantity for entry in group} ^ set(computed):
+                raise GridlibError(f"{name}, {source}: the code and {name}.csv do not both have {sorted(unpaired)}.")
+            rows += [judge(entry, computed[entry.quantity]) for entry in group]
+            if not progress:  # A log has a line for each table already.
+                advance(done)
     return rows
 
 
 def table(rows: Iterable[Row]) -> pd.DataFrame:
-    """Ledger rows as a table."""
+    """Ledger rows as a table.
+
+    Parameters
+    ----------
+    rows
+        Rows of the ledger, such as those from `reproduce`.
+    """
     import pandas as pd
 
     return pd.DataFrame([vars(row) for row in rows], columns=list(Row.__dataclass_fields__))
 
 
 def tally(rows: Iterable[Row], by: Literal["study", "source", "kind"] = "study") -> pd.DataFrame:
-    """How many rows have each verdict."""
+    """How many rows have each verdict.
+
+    Parameters
+    ----------
+    rows
+        Rows of the ledger, such as those from `reproduce`.
+    by
+        The column that the counts are grouped by.
+    """
     frame = table(rows)
     counts = frame.groupby([by, "verdict"]).size().unstack(fill_value=0)
     counts = counts.reindex(index=frame[by].unique(), columns=list(VERDICTS), fill_value=0).rename_axis(columns=None)

@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import TypeVar
 
+from gridlib.effort import Budget
 from gridlib.errors import GridlibError, InputError, refuse
 
 __all__ = ["Workers", "sweep"]
 
 Case = TypeVar("Case")
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
-CONNECT_S, WAIT_FOR_WORKER_S = 10, 60
+CONNECT_S = 10
+WAIT_FOR_WORKER_S = 60
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`jobs` processes on this machine, or -1 for one on each core; or else the Dask scheduler at an address."""
+    """Where to compute many cases. The results are the same anywhere.
+
+    Parameters
+    ----------
+    jobs
+        The number of processes on this machine, or -1 for one on each core.
+    scheduler
+        The address of a Dask scheduler. If it is given, its cluster does the work.
+    """
 
     jobs: int = 1
     scheduler: str | None = None
@@ -26,31 +41,85 @@ class Workers:
     def __post_init__(self) -> None:
         refuse(None if self.jobs > 0 or self.jobs == -1 else f"jobs is {self.jobs}, but must be 1 or more, or -1.")
 
+    @property
+    def is_one_process(self) -> bool:
+        """Whether all the work stays in the calling process."""
+        return self.jobs == 1 and not self.scheduler
+
 
 def sweep(
-    function: Callable[[Case], Result],
+    function: Callable[[Case], Answer],
     cases: Iterable[Case],
     workers: Workers = Workers(),
     progress: Callable[[int], None] | None = None,
-) -> list[Result]:
-    """The function's result for each case, in order. `progress` hears how many are done."""
-    results = []
+    *,
+    budget: Budget | None = None,
+) -> list[Answer]:
+    """The function's answer for each case, in order.
+
+    Parameters
+    ----------
+    function
+        What to compute for one case.
+    cases
+        The inputs.
+    workers
+        Where to compute.
+    progress
+        A function that hears how many cases are done.
+    budget
+        A running clock. If it ends the sweep, the list has the answers to the first cases only.
+
+    Examples
+    --------
+    >>> sweep(abs, [-1, 2, -3])
+    [1, 2, 3]
+    """
     if workers.scheduler:
         answers = _on_cluster(function, cases, workers.scheduler)
     elif workers.jobs == 1:
-        answers = map(function, cases)
+        answers = _in_turn(function, cases, budget)
     else:
-        from joblib import Parallel, delayed
+        answers = _on_cores(function, cases, workers.jobs)
+    done: list[Answer] = []
+    with closing(answers):
+        for answer in answers:
+            done.append(answer)
+            if progress:
+                progress(len(done))
+            if budget and not workers.is_one_process and budget.must_stop():
+                break
+    return done
 
-        answers = Parallel(workers.jobs, return_as="generator")(map(delayed(function), cases))
-    for answer in answers:
-        results.append(answer)
-        if progress:
-            progress(len(results))
-    return results
+
+def _in_turn(function: Callable[[Case], Answer], cases: Iterable[Case], budget: Budget | None) -> Generator[Answer]:
+    for case in cases:
+        if budget and budget.must_stop():
+            return
+        yield function(case)
 
 
-def _on_cluster(function: Callable[[Case], Result], cases: Iterable[Case], address: str) -> Iterator[Result]:
+def _on_cores(function: Callable[[Case], Answer], cases: Iterable[Case], jobs: int) -> Generator[Answer]:
+    from joblib import Parallel, delayed
+
+    tasks = (delayed(_in_worker)(function, case, os.getpid()) for case in cases)
+    answers = Parallel(jobs, return_as="generator")(tasks)
+    try:
+        for answer in answers:  # noqa: UP028, since `yield from` would close them before the warning is turned off.
+            yield answer
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that a stop cancels.
+            answers.close()
+
+
+def _in_worker(function: Callable[[Case], Answer], case: Case, main_process: int) -> Answer:
+    """A terminal sends Ctrl-C to the workers too. They leave it to the main process, which keeps what is done."""
+    if os.getpid() != main_process and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    return function(case)
+
+
+def _on_cluster(function: Callable[[Case], Answer], cases: Iterable[Case], address: str) -> Generator[Answer]:
     """Cases travel with their tasks, so the scheduler can give a lost worker's share to another."""
     try:
         from distributed import Client, KilledWorker

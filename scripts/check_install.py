@@ -36,7 +36,7 @@ for page in [*ROOT.glob("book/**/*.md"), *ROOT.glob("chapters/**/*.md")]:
 (ROOT / "_toc.yml").write_text("format: jb-book\\nroot: book/index\\n")
 front = "---\\njupytext: {text_representation: {format_name: myst}}\\n"
 front += "kernelspec: {name: python3, display_name: P}\\n---\\n"
-(ROOT / "book" / "index.md").write_text(front + "# One\\n\\n```{code-cell}\\nimport gridlib.pages\\n```\\n")
+(ROOT / "book" / "index.md").write_text(front + "# One\\n\\n```{code-cell}\\nimport gridlib.book.pages\\n```\\n")
 """
 
 

@@ -10,7 +10,7 @@ from importlib.metadata import distribution
 
 import pandas as pd
 
-from gridlib.blocks.mixture import KINDS, PROFILES
+from gridlib.blocks.paper.cases import KINDS, PROFILES
 
 SOURCE = "simbench/networks/1-complete_data-mixed-all-0-sw/LoadProfile.csv"
 

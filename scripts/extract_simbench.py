@@ -18,7 +18,10 @@ from gridlib.paths import CASES
 
 GRIDS = {"rural": "rural", "suburban": "semiurb", "urban": "urban", "commercial": "comm"}
 # SimBench has none of these, so they are assumed.
-KW_A_CUSTOMER, FAILURES_A_KM, REPAIR_H, SWITCHING_H = 3.0, 0.02, 4.0, 1.0
+KW_A_CUSTOMER = 3.0
+FAILURES_A_KM = 0.02
+REPAIR_H = 4.0
+SWITCHING_H = 1.0
 
 
 def convert(net: Any) -> Network:
@@ -28,10 +31,13 @@ def convert(net: Any) -> Network:
     joined.add_nodes_from([*net.line.from_bus, *net.line.to_bus])
     nx.add_path(joined, net.trafo.lv_bus)
     name = {bus: f"B{min(group)}" for group in nx.connected_components(joined) for bus in group}
-    source, kv = name[net.trafo.lv_bus.iloc[0]], float(net.trafo.vn_lv_kv.iloc[0])
-    lines, devices = [], []
+    source = name[net.trafo.lv_bus.iloc[0]]
+    kv = float(net.trafo.vn_lv_kv.iloc[0])
+    lines = []
+    devices = []
     for number, line in net.line.iterrows():
-        ends, km = (name[line.from_bus], name[line.to_bus]), line.length_km
+        ends = (name[line.from_bus], name[line.to_bus])
+        km = line.length_km
         capacity_kw = round(1000 * math.sqrt(3) * kv * line.max_i_ka * line.parallel)
         ohm = round(line.r_ohm_per_km * km, 5), round(line.x_ohm_per_km * km, 5)
         failures = round(FAILURES_A_KM * km, 5), REPAIR_H, SWITCHING_H

@@ -22,7 +22,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from gridlib.arrays import Floats, Ints
-from gridlib.cli.console import BAD_INPUT, warn
+from gridlib.cli.output import BAD_INPUT, warn
 from gridlib.errors import InputError, out_of_range, refuse, some
 from gridlib.files.demand import AUTHORITY_ZONE, read_readings
 from gridlib.files.output import make_folder
@@ -74,7 +74,8 @@ def invent_feeders(mean_mw: Floats, count: int, seed: int) -> Feeders:
 
     The recorded benchmarks depend on the order of these random draws.
     """
-    random, points = np.random.default_rng(seed), len(mean_mw)
+    random = np.random.default_rng(seed)
+    points = len(mean_mw)
     further = random.choice(points, count - points, p=mean_mw / mean_mw.sum())
     feeders_at_point = 1 + np.bincount(further, minlength=points)
     kinds = pd.DataFrame(KINDS.values())

@@ -70,9 +70,9 @@ def unpack(commit: str, folder: Path) -> None:
 
 
 def public_names(reference: str) -> Iterator[str]:
-    """Each name that the Python reference lists, and each name of `gridlib.pages`, as "module:name"."""
-    directives = re.findall(r"\.\. auto(\w+):: (\S+)(?:\n +:members: (.+))?", reference)
-    for kind, path, members in [*directives, ("module", "gridlib.pages", "")]:
+    """Each name that the Python reference lists, and each name of `gridlib.book.pages`, as "module:name"."""
+    directives = re.findall(r"\.\. (?:auto|py:)(\w+):: ([\w.]+)(?:\n +:members: (.+))?", reference)
+    for kind, path, members in [*directives, ("module", "gridlib.book.pages", "")]:
         if kind != "module":
             yield ":".join(path.rsplit(".", 1))
             continue
@@ -83,7 +83,7 @@ def public_names(reference: str) -> Iterator[str]:
 
 
 def _is_defined_in(module: Any, value: object) -> bool:
-    return getattr(value, "__module__", None) == module.__name__
+    return bool(getattr(value, "__module__", None) == module.__name__)
 
 
 def parameters(function: Any) -> list[list[Any]]:
@@ -107,7 +107,7 @@ def attributes(kind: type) -> list[str]:
     names = {name for name in dir(kind) if not hasattr(Exception, name)}
     if dataclasses.is_dataclass(kind):
         names |= {field.name for field in dataclasses.fields(kind)}
-    constructor = getattr(kind.__init__, "__code__", None)  # type: ignore[misc]
+    constructor = getattr(inspect.unwrap(kind.__init__), "__code__", None)  # type: ignore[misc]
     if constructor and not dataclasses.is_dataclass(kind):
         names |= set(re.findall(r"self\.(\w+)\b(?!\()", inspect.getsource(constructor)))
     return sorted(name for name in names if not name.startswith("_"))
@@ -164,7 +164,8 @@ def record(target: Path) -> None:
     from gridlib.paths import ROOT as RELEASE
 
     (target / "files").mkdir(parents=True)
-    reference = "\n".join(page.read_text(encoding="utf-8") for page in RELEASE.glob("book/manual/api*.md"))
+    pages = [RELEASE / "book/manual/api.md", *sorted(RELEASE.glob("book/manual/api/*.md"))]
+    reference = "\n".join(page.read_text(encoding="utf-8") for page in pages)
     answers = run_commands(target / "files")
     benchmarks = sorted(RELEASE.glob("benchmarks/results/*.json"))
     results = {file.name: json.loads(file.read_text(encoding="utf-8")) for file in benchmarks}

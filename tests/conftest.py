@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def thesis_outages():
-    return relays.list_outages(relays.thesis.SYSTEM)
+    return relays.list_contingencies(relays.paper.SYSTEM)
 
 
 @pytest.fixture

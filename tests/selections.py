@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridlib.blocks import Demand, Feeder, Problem, Scheme, simulate
-from gridlib.blocks.simulator import broken_promises
+from gridlib.blocks.simulator import misplaced_feeders
 
 SCHEMES = (
     Scheme((30, 20), 7),
@@ -36,5 +36,5 @@ def all_selections(problem):
     """Each with its replay."""
     for relays in product([None, *problem.scheme.relays], repeat=len(problem.feeders)):
         selection = {feeder.name: relay for feeder, relay in zip(problem.feeders, relays, strict=True) if relay}
-        if not broken_promises(problem, selection):
+        if not misplaced_feeders(problem, selection):
             yield selection, simulate(problem, selection)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from gridlib import ledger
+from gridlib.book.plain_markdown import heading_slug
 from gridlib.errors import InputError
 from gridlib.ledger import Computed, Entry, judge
 from gridlib.paths import ROOT
-from gridlib.plain_markdown import heading_slug
 
 ENTRY = Entry("study", "Table 1", "time (s)", 5.0, 0.1, "reproduced")
 

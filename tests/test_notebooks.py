@@ -6,7 +6,7 @@ from urllib.parse import unquote
 import nbformat
 import pytest
 
-from gridlib.notebooks import all_pages, write_notebooks
+from gridlib.book.notebooks import all_pages, write_notebooks
 from gridlib.paths import ROOT
 
 

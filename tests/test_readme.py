@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 from gridlib import ledger
+from gridlib.book.quotes import read_quoted
 from gridlib.cli import make_parser
-from gridlib.outages.published import FINDINGS
+from gridlib.outages.paper.published import FINDINGS
 from gridlib.paths import ROOT
-from gridlib.quotes import read_quoted
-from gridlib.relays.thesis import TRIP_AT_ONCE_HZ
+from gridlib.relays.paper.cases import TRIP_AT_ONCE_HZ
 
 RESULTS = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Results")[2].partition("\n## ")[0]
 BULLETS = [" ".join(bullet.split()) for bullet in re.findall(r"^- (.*(?:\n  .*)*)", RESULTS, re.MULTILINE)]

@@ -3,8 +3,8 @@ import zipfile
 
 import pytest
 
+from gridlib.book.site import BuildError, build_site
 from gridlib.paths import ROOT
-from gridlib.site import BuildError, build_site
 
 FRONT = """---
 jupytext: {text_representation: {format_name: myst}}

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def offer_notebook(app: Any, page: str, _template: str, context: dict[str, Any], _tree: Any) -> None:
-    """`gridlib.site` writes the notebooks once Sphinx is done."""
+    """`gridlib.book.site` writes the notebooks once Sphinx is done."""
     if "kernelspec" in app.env.metadata.get(page, {}):
         context["ipynb_source"] = f"{page}.ipynb"
 

@@ -33,7 +33,19 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Follower:
-    """Minimise `costs @ x`, given A x ≤ b and E x = f. The first `len(costs)` variables are its own, x."""
+    """A follower's linear programme: minimise c x, subject to A x ≤ b and E x = f.
+
+    Attributes
+    ----------
+    variables
+        The Pyomo variables. The first `len(costs)` are its own, x, and the rest are the leader's.
+    costs
+        c.
+    inequalities
+        The names of the rows, A and b.
+    equalities
+        The names of the rows, E and f.
+    """
 
     variables: list[Any]
     costs: Floats
@@ -52,7 +64,17 @@ class Follower:
 
 
 class Response(NamedTuple):
-    """The follower's best answer to the leader's values, with its multipliers."""
+    """The follower's best answer to the leader's values.
+
+    Attributes
+    ----------
+    cost
+        Its objective.
+    x
+        The values of its variables.
+    mu, v
+        The multipliers of its inequalities, and of its equalities.
+    """
 
     cost: float
     x: Floats
@@ -61,7 +83,13 @@ class Response(NamedTuple):
 
 
 def read_follower(block: Model) -> Follower:
-    """Turn a block's objective, constraints and bounds into the matrices of equation (18)."""
+    """Turn a block's objective, constraints and bounds into the matrices of equation (18).
+
+    Parameters
+    ----------
+    block
+        A Pyomo block with one linear objective, linear constraints and continuous variables.
+    """
     objectives = list(block.component_data_objects(pyo.Objective))
     own = [variable for variable in block.component_data_objects(pyo.Var) if not variable.fixed]
     if len(objectives) != 1 or not all(variable.is_continuous() for variable in own):
@@ -79,7 +107,8 @@ def read_follower(block: Model) -> Follower:
     for c in block.component_data_objects(pyo.Constraint, active=True):
         relations.append((c.name, *terms(c.name, c.body), c.lb, c.ub))
     gains, _ = terms(objectives[0].name, objectives[0].expr)
-    inequalities, equalities = [], []
+    inequalities = []
+    equalities = []
     for name, row, constant, low, high in relations:
         if low is not None and low == high:
             equalities.append((name, row, high - constant))
@@ -94,19 +123,33 @@ def read_follower(block: Model) -> Follower:
 
 def _rows(rows: list[tuple[str, dict[int, float], float]], width: int) -> Rows:
     starts = np.cumsum([0, *(len(row) for _, row, _ in rows)])
-    columns, entries = [n for _, row, _ in rows for n in row], [a for _, row, _ in rows for a in row.values()]
+    columns = [n for _, row, _ in rows for n in row]
+    entries = [a for _, row, _ in rows for a in row.values()]
     matrix = sparse.csr_array((np.array(entries, float), np.array(columns, int), starts), (len(rows), width))
     return Rows([name for name, _, _ in rows], matrix, np.array([constant for _, _, constant in rows], float))
 
 
 def add_kkt(block: Model, follower: Follower, most_multiplier: float) -> None:
-    """Add to `block` what makes the follower's variables optimal. Its own constraints must stay active too."""
-    inequalities, equalities, own = follower.inequalities, follower.equalities, len(follower.costs)
+    """Add the KKT conditions that make the follower's variables optimal. Its own constraints must stay active too.
+
+    Parameters
+    ----------
+    block
+        An empty Pyomo block, which receives them.
+    follower
+        The lower level, from `read_follower`.
+    most_multiplier
+        The big-M that limits the multipliers in (20). One that is too small cuts off true answers.
+    """
+    inequalities = follower.inequalities
+    equalities = follower.equalities
+    own = len(follower.costs)
     block.mu = pyo.Var(range(len(inequalities.names)), bounds=(None, 0))  # (18d)
     block.v = pyo.Var(range(len(equalities.names)))
     block.is_slack = pyo.Var(block.mu.index_set(), domain=pyo.Binary)
     by_variable = sparse.vstack([inequalities.matrix, equalities.matrix], format="csr")[:, :own].T.tocsr()
-    multipliers, most_slack = [*block.mu.values(), *block.v.values()], _most_slack(follower)
+    multipliers = [*block.mu.values(), *block.v.values()]
+    most_slack = _most_slack(follower)
 
     @block.Constraint(range(own))
     def stationary(b: Model, n: int) -> Relation:  # (18a)
@@ -140,8 +183,15 @@ def _most_slack(follower: Follower) -> list[float]:
 
 
 def respond(follower: Follower) -> Response:
-    """Solve the follower alone, with the leader's variables held at their values."""
-    own, led = len(follower.costs), follower.values[len(follower.costs) :]
+    """Solve the follower alone, with the leader's variables held at their values.
+
+    Parameters
+    ----------
+    follower
+        The lower level, from `read_follower`.
+    """
+    own = len(follower.costs)
+    led = follower.values[len(follower.costs) :]
     (a, b), (e, f) = (
         (rows.matrix[:, :own], rows.constants - rows.matrix[:, own:] @ led)
         for rows in (follower.inequalities, follower.equalities)
@@ -155,7 +205,17 @@ def respond(follower: Follower) -> Response:
 
 
 def load_response(block: Model, follower: Follower, response: Response) -> None:
-    """Put a response into the follower's variables and into those that `add_kkt` made."""
+    """Put a response into the follower's variables and into those that `add_kkt` made.
+
+    Parameters
+    ----------
+    block
+        The block that was given to `add_kkt`.
+    follower
+        The lower level, from `read_follower`.
+    response
+        The answer from `respond`.
+    """
     variables = [
         *follower.variables[: len(response.x)],
         *block.mu.values(),
@@ -168,7 +228,13 @@ def load_response(block: Model, follower: Follower, response: Response) -> None:
 
 
 def worst_violation(model: Model) -> float:
-    """The most by which the values in a model break any constraint, bound or need to be whole."""
+    """The most by which the values in a model break any constraint, bound or need to be whole.
+
+    Parameters
+    ----------
+    model
+        A Pyomo model whose variables all have values.
+    """
     worst = 0.0
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         worst = max(worst, -constraint.slack())

@@ -8,39 +8,52 @@ import networkx as nx
 import pyomo.environ as pyo
 
 from gridlib.blackstart.inputs import Problem
+from gridlib.blackstart.paper import printed
 from gridlib.errors import did_you_mean, refuse
 from gridlib.solver import Expression, Model, Relation
 
 VOLL = 1000.0
 """The paper's value of lost load, in $/MWh. The lower level's objective is in units of it."""
-CRITICAL_WEIGHT, PICKUP_WEIGHT = 100.0, 1e-4
+CRITICAL_WEIGHT = 100.0
+PICKUP_WEIGHT = 1e-4
 """What a critical MWh adds to an ordinary one in the lower level, and the paper's ξ for each MW of a load."""
 REPAIRED = ("6", "8", "11", "15", "15 by hour")
-PICKUP_BIG_M = 100.0
-"""The M of (15), in hours for each MW shed."""
 
 
 def build(problem: Problem, *, as_printed: Collection[str] = (), network: bool = True) -> Model:
-    """Both levels' constraints. `solve` treats them as one MILP or as an MPEC.
+    """Both levels' constraints. Add your own, and then pass the model to `solve` or `solve_mpec`.
 
-    `as_printed` names equations to take in the paper's form, from `REPAIRED`.
-    Without `network`, it is the upper level alone.
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    as_printed
+        The equations to take in the paper's form: any of "6", "8", "11", "15" and "15 by hour".
+    network
+        Whether to include the power flow. Without it, the model is the upper level alone.
     """
     refuse(*(f"({n}) has no repair.{did_you_mean(str(n), REPAIRED)}" for n in as_printed if n not in REPAIRED))
     model = declare(problem)
     limit_generation(model)
     assign_buses(model)
     balance_sections(model)
-    (time_restoration_as_printed if "8" in as_printed else time_restoration)(model)
+    time_restoration(model)
+    if "8" in as_printed:
+        printed.reverse_delays(model)
     set_line_states(model)
-    (touch_own_section if "11" in as_printed else connect_sections)(model)
+    if "11" in as_printed:
+        printed.touch_own_section(model)
+    else:
+        connect_sections(model)
     if network:
         flow_on_closed_lines(model, obey_states="6" not in as_printed)
         balance_buses(model)
         if "15 by hour" in as_printed:
-            time_pickup_by_hour(model)
+            printed.time_pickup_by_hour(model)
         else:
-            (time_pickup_as_printed if "15" in as_printed else time_pickup)(model)
+            time_pickup(model)
+            if "15" in as_printed:
+                printed.penalise_pickup(model)
         energise_loads(model)
     state_goals(model)
     return model
@@ -49,24 +62,29 @@ def build(problem: Problem, *, as_printed: Collection[str] = (), network: bool =
 def declare(problem: Problem) -> Model:
     """The sets and the data. `model.lower` is the block that holds all that the lower level decides."""
     model = pyo.ConcreteModel("black start")
-    model.problem, model.unit = problem, {unit.name: unit for unit in problem.units}
-    model.buses, model.units = pyo.Set(initialize=problem.reachable), pyo.Set(initialize=list(model.unit))
+    model.problem = problem
+    model.unit = {unit.name: unit for unit in problem.units}
+    model.buses = pyo.Set(initialize=problem.reachable)
+    model.units = pyo.Set(initialize=list(model.unit))
     model.line = {name: line for name, line in problem.lines.items() if line.from_bus in model.buses}
-    model.lines, model.hours = pyo.Set(initialize=list(model.line)), pyo.RangeSet(len(problem.factors))
+    model.lines = pyo.Set(initialize=list(model.line))
+    model.hours = pyo.RangeSet(len(problem.factors))
     model.loads = pyo.Set(initialize=[i for i in model.buses if problem.grid.demand_mw[i]])
     model.demand_mw = {
         (i, t): problem.grid.demand_mw[i] * problem.factors[t - 1] for i in model.buses for t in model.hours
     }
     model.arrives = {i: {} for i in model.buses}
     for k, line in model.line.items():
-        model.arrives[line.from_bus][k], model.arrives[line.to_bus][k] = -1, 1
+        model.arrives[line.from_bus][k] = -1
+        model.arrives[line.to_bus][k] = 1
     model.lower = pyo.Block()
     return model
 
 
 def limit_generation(model: Model) -> None:
     """(1) to (3) Each unit stays within its range, and from the second hour on, within its ramp."""
-    lower, unit = model.lower, model.unit
+    lower = model.lower
+    unit = model.unit
     lower.output_mw = pyo.Var(model.units, model.hours, bounds=lambda _, g, t: (unit[g].min_mw, unit[g].max_mw))
 
     @lower.Constraint(model.units, model.hours)
@@ -111,14 +129,6 @@ def time_restoration(model: Model) -> None:
         return m.time_h[i, g] >= m.delay_h[i, g] * m.in_section[i, g]
 
 
-def time_restoration_as_printed(model: Model) -> None:
-    """(8) As printed."""
-    time_restoration(model)
-    for (i, g), row in model.takes_its_delay.items():
-        chosen = model.in_section[i, g]
-        row.set_value(model.time_h[i, g] <= model.delay_h[i, g] * chosen + 1000 * (1 - chosen))
-
-
 def set_line_states(model: Model) -> None:
     """(12) A line is closed exactly when one section has both its ends. Three inequalities make each product."""
     model.inside = pyo.Var(model.lines, model.units, bounds=(0, 1))
@@ -126,19 +136,12 @@ def set_line_states(model: Model) -> None:
     model.product = pyo.ConstraintList()
     for k, line in model.line.items():
         for g in model.units:
-            one, other = model.in_section[line.from_bus, g], model.in_section[line.to_bus, g]
+            one = model.in_section[line.from_bus, g]
+            other = model.in_section[line.to_bus, g]
             model.product.add(model.inside[k, g] <= one)
             model.product.add(model.inside[k, g] <= other)
             model.product.add(model.inside[k, g] >= one + other - 1)
         model.product.add(model.closed[k] == sum(model.inside[k, g] for g in model.units))
-
-
-def touch_own_section(model: Model) -> None:
-    """(11) As printed: each bus has a neighbour in its own section."""
-
-    @model.Constraint(model.buses, model.units)
-    def has_neighbour(m: Model, i: str, g: str) -> Relation:
-        return m.in_section[i, g] <= sum(m.in_section[j, g] for j in m.problem.graph[i])
 
 
 def connect_sections(model: Model) -> None:
@@ -162,8 +165,10 @@ def flow_on_closed_lines(model: Model, *, obey_states: bool = True) -> None:
     The paper needs no line state here, since it removes the open lines before it solves this level.
     Each section has its own zero of angle, at its unit. Angles are in MW times per-unit reactance.
     """
-    lower, sources = model.lower, {unit.bus for unit in model.unit.values()}
-    limit_mw, widest = flow_limits(model.problem), widest_angle(model.problem)
+    lower = model.lower
+    sources = {unit.bus for unit in model.unit.values()}
+    limit_mw = flow_limits(model.problem)
+    widest = widest_angle(model.problem)
     zero_at = sources if obey_states else {model.problem.units[0].bus}
     lower.flow_mw = pyo.Var(model.lines, model.hours, bounds=lambda _, k, t: (-limit_mw[k], limit_mw[k]))
     lower.angle = pyo.Var(
@@ -201,7 +206,8 @@ def widest_angle(problem: Problem) -> float:
 
 def balance_buses(model: Model) -> None:
     """(16) At each bus, generation, arriving flow and shed load make up the demand."""
-    lower, unit_at = model.lower, {unit.bus: g for g, unit in model.unit.items()}
+    lower = model.lower
+    unit_at = {unit.bus: g for g, unit in model.unit.items()}
     lower.shed_mw = pyo.Var(model.buses, model.hours, bounds=lambda _, i, t: (0, model.demand_mw[i, t]))
 
     @lower.Constraint(model.buses, model.hours)
@@ -221,28 +227,11 @@ def time_pickup(model: Model) -> None:
         return model.demand_mw[i, t] * b.pickup_h[i] >= t * b.shed_mw[i, t]
 
 
-def time_pickup_as_printed(model: Model) -> None:
-    """(15) With one pick-up time for each load, as (14) and the paper's list of symbols have it."""
-    time_pickup(model)
-    for (i, t), row in model.lower.picked_up.items():
-        model.lower.pickup_h[i].setub(len(model.hours) + PICKUP_BIG_M * max(model.demand_mw.values()))
-        row.set_value(model.lower.pickup_h[i] >= t + PICKUP_BIG_M * model.lower.shed_mw[i, t])
-
-
-def time_pickup_by_hour(model: Model) -> None:
-    """(15) With a time for each load and hour, as its own subscripts have it. A load's least time is its pick-up."""
-    lower = model.lower
-    latest_h = len(model.hours) + PICKUP_BIG_M * max(model.demand_mw.values())
-    lower.pickup_h = pyo.Var(model.loads, model.hours, bounds=(0, latest_h))
-
-    @lower.Constraint(model.loads, model.hours)
-    def picked_up(b: Model, i: str, t: int) -> Relation:
-        return b.pickup_h[i, t] >= t + PICKUP_BIG_M * b.shed_mw[i, t]
-
-
 def energise_loads(model: Model) -> None:
     """(14) and (17) The lower level's objective. It must be one sum, so weights stand for its priorities."""
-    lower, critical, size_mw = model.lower, set(model.problem.critical), model.problem.grid.demand_mw
+    lower = model.lower
+    critical = set(model.problem.critical)
+    size_mw = model.problem.grid.demand_mw
     voll = max(VOLL, *(10 * abs(unit.cost_per_mwh) for unit in model.unit.values()))
     shed = sum((1 + CRITICAL_WEIGHT * (i in critical)) * shed_mw for (i, _), shed_mw in lower.shed_mw.items())
     pickup = sum(PICKUP_WEIGHT * size_mw[i] * sum(lower.pickup_h[i, ...]) for i in model.loads)
@@ -252,7 +241,8 @@ def energise_loads(model: Model) -> None:
 
 def state_goals(model: Model) -> None:
     """(13) and (17), term by term, with critical loads ahead of them. Buses out of reach are shed whole."""
-    problem, critical = model.problem, set(model.problem.critical)
+    problem = model.problem
+    critical = set(model.problem.critical)
     dark = set(problem.grid.buses) - set(model.buses)
     by_bus = getattr(model.lower, "shed_mw", {})
     critical_mwh = sum(shed_mw for (i, _), shed_mw in by_bus.items() if i in critical)

@@ -17,12 +17,25 @@ from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
 Sections: TypeAlias = Mapping[str, Sequence[str]]
 """Each unit's name, with the buses that it restarts."""
 
-MOST_BUSES, MOST_HOURS = 20_000, 744
+MOST_BUSES = 20_000
+MOST_HOURS = 744
 
 
 @dataclass(frozen=True)
 class Line:
-    """A line or transformer. `limit_mw` is None for no limit. A series capacitor has a negative reactance."""
+    """A line or transformer.
+
+    Parameters
+    ----------
+    from_bus, to_bus
+        The names of its ends.
+    reactance_pu
+        Its reactance, in per unit on any one base. A series capacitor's is negative.
+    limit_mw
+        The most that it can carry, in MW. None means no limit.
+    in_service
+        Whether it can be used.
+    """
 
     from_bus: str
     to_bus: str
@@ -41,7 +54,15 @@ class Line:
 
 @dataclass(frozen=True)
 class Grid:
-    """A transmission network: each bus with its demand at a factor of 1, and the lines."""
+    """A transmission network.
+
+    Parameters
+    ----------
+    demand_mw
+        Each bus's name, with its demand in MW at a factor of 1.
+    lines
+        The lines and transformers.
+    """
 
     demand_mw: Mapping[str, float]
     lines: Sequence[Line]
@@ -72,7 +93,13 @@ class Grid:
         return tuple(names[index] for index in range(len(self.lines)))
 
     def find_lines(self, name: str) -> list[int]:
-        """The positions of the lines with that name. "1-4" or "4-1" means every circuit between the two buses."""
+        """The positions in `lines` of the lines with a name.
+
+        Parameters
+        ----------
+        name
+            "1-4" or "4-1" for every circuit between two buses, or "1-4#2" for one of them.
+        """
         ends, _, circuit = re.sub(r"\s", "", name).replace("\u2013", "-").partition("#")
         found = self._circuits.get(frozenset(ends.split("-")), []) if ends.count("-") == 1 else []
         found = [index for number, index in enumerate(found, start=1) if circuit in ("", str(number))]
@@ -90,7 +117,21 @@ class Grid:
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator that can start with no outside supply. `ramp_mw_per_h` is None for no limit."""
+    """A generator that can start with no outside supply.
+
+    Parameters
+    ----------
+    name
+        Its name.
+    bus
+        The name of its bus.
+    min_mw, max_mw
+        The range of its output, in MW.
+    ramp_mw_per_h
+        The most that its output can change from one hour to the next, in MW. None means no limit.
+    cost_per_mwh
+        Its cost for each MWh, in any one currency.
+    """
 
     name: str
     bus: str
@@ -118,7 +159,17 @@ class Unit:
 
 @dataclass(frozen=True)
 class Delays:
-    """A bus is back after its unit has started, each line on the way is energised, and its load is picked up."""
+    """A bus is back after its unit has started, each line on the way is energised, and its load is picked up.
+
+    Parameters
+    ----------
+    start_h
+        The hours to start a unit.
+    line_h
+        The hours to energise each line on the way.
+    pickup_h
+        The hours to pick up a bus's load.
+    """
 
     start_h: float = 0.5
     line_h: float = 0.25
@@ -129,7 +180,19 @@ class Delays:
 
 
 class Goals(NamedTuple):
-    """The four goals, in their order. `restoration_h` is the mean over the buses that have power."""
+    """The four goals, in their order. Each is to be as low as possible.
+
+    Attributes
+    ----------
+    critical_shed_mwh
+        The energy shed at the critical buses, in MWh.
+    shed_mwh
+        All the energy shed, in MWh.
+    restoration_h
+        The hours until a bus has power, on average over the buses that get it.
+    cost
+        The cost of generation, in the currency of the units' costs.
+    """
 
     critical_shed_mwh: float
     shed_mwh: float
@@ -148,7 +211,23 @@ def check_goals(goals: Sequence[str]) -> None:
 
 @dataclass(frozen=True)
 class Problem:
-    """All that a split depends on. `factors` scales every demand, hour by hour; `failed` names lines."""
+    """All that a split depends on.
+
+    Parameters
+    ----------
+    grid
+        The transmission grid.
+    units
+        The black-start units.
+    factors
+        For each hour, the number that multiplies every bus's demand.
+    critical
+        The names of the buses whose load is served first.
+    failed
+        The names of the lines that have failed, such as "1-4".
+    delays
+        How long restoration takes.
+    """
 
     grid: Grid
     units: Sequence[Unit]
@@ -161,7 +240,8 @@ class Problem:
         for name in ("units", "factors", "critical", "failed"):
             refuse(f"{name} must be a list, not one string." if isinstance(getattr(self, name), str) else None)
             object.__setattr__(self, name, tuple(getattr(self, name)))
-        buses, faults = self.grid.demand_mw, []
+        buses = self.grid.demand_mw
+        faults = []
         for name in self.failed:
             try:
                 self.grid.find_lines(name)
@@ -203,7 +283,8 @@ class Problem:
 
         The way is the one with the fewest lines that passes no other unit's bus.
         """
-        delays, matrix = self.delays, {}
+        delays = self.delays
+        matrix = {}
         for unit in self.units:
             others = [other.bus for other in self.units if other is not unit]
             lines_to = nx.single_source_shortest_path_length(nx.restricted_view(self.graph, others, []), unit.bus)
@@ -216,6 +297,12 @@ class Problem:
         return tuple(bus for bus in self.grid.buses if any(bus in row for row in self.delay_h.values()))
 
     def energy_mwh(self, buses: Iterable[str] | None = None) -> float:
-        """The day's demand, at these buses or at all."""
+        """The demand over all the hours, in MWh.
+
+        Parameters
+        ----------
+        buses
+            The names of the buses to count. By default it counts all.
+        """
         demand_mw = self.grid.demand_mw
         return math.fsum(self.factors) * math.fsum(demand_mw[b] for b in (demand_mw if buses is None else set(buses)))

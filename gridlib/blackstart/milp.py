@@ -1,46 +1,93 @@
-"""Three ways to solve the two levels: as the paper's MPEC, as one MILP, and in turns."""
+"""Solving the two levels, as the paper's MPEC or as one MILP, and replaying the answer."""
 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import networkx as nx
 import pyomo.environ as pyo
 
 from gridlib.blackstart import bilevel
-from gridlib.blackstart.formulation import CRITICAL_WEIGHT, VOLL, build
-from gridlib.blackstart.inputs import Goals, Problem, Sections, check_goals
-from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate
+from gridlib.blackstart.formulation import CRITICAL_WEIGHT
+from gridlib.blackstart.inputs import Goals, Sections, check_goals
+from gridlib.blackstart.simulator import Dispatch, simulate
 from gridlib.errors import InfeasibleError, InputError, SolverError
+from gridlib.results import NO_BOUND, Result, Status
 from gridlib.solver import Model, Solver, SolveResult, solve_in_order
 
 
 @dataclass(frozen=True)
-class Solution:
-    """What a model chose and `claimed`, with the solver's result for each goal.
+class Solution(Result):
+    """A model's answer. The value is the energy shed, in MWh.
 
-    `dispatch` is the simulator's replay. It is None if the split breaks a rule. `fault` says which, or
-    where the replay differs from the claim. Unless you have changed the model, that means a weight or a
-    stand-in for a missing limit was too small: see `energise_loads` and `flow_limits`.
+    Attributes
+    ----------
+    sections
+        The split: each unit's name, with the names of its buses.
+    claimed
+        The four goals, as the model counts them.
+    results
+        The solver's own report for each goal, by the goal's name.
+    replay
+        The simulator's dispatch of the split. It is None if the split breaks a rule.
+    fault
+        Which rule it breaks, or where the replay differs from the claim. Unless you have changed the model, a
+        difference means that a weight or an assumed limit was too small: see `energise_loads` and `flow_limits`.
     """
 
     sections: dict[str, tuple[str, ...]]
     claimed: Goals
     results: dict[str, SolveResult]
-    dispatch: Dispatch | None
+    replay: Dispatch | None
     fault: str = ""
+
+    _quantity = "the energy shed, in MWh"
+
+    @property
+    def status(self) -> Status:
+        """It is "optimal" only if every goal is proved, and the simulator agrees with the model."""
+        if self.replay is None:
+            return "not found"
+        is_proved = all(result.status == "optimal" for result in self.results.values())
+        return "optimal" if is_proved and not self.fault else "feasible"
+
+    @property
+    def value(self) -> float:
+        """The energy shed, in MWh, as the model counts it."""
+        return self.claimed.shed_mwh
+
+    @property
+    def bound(self) -> float:
+        """The solver's bound on the energy shed, among the splits that hold the goals before it at their best."""
+        result = self.results.get("shed_mwh")
+        # Where goals may slip, the solver's objective is a price and not the energy.
+        is_on_energy = result is not None and math.isclose(result.value, self.value, rel_tol=1e-4, abs_tol=1e-2)
+        return min(result.bound, self.value) if result and is_on_energy else NO_BOUND
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the time limit or Ctrl-C ended a solve."""
+        return any(result.stopped for result in self.results.values())
 
 
 def solve(
     model: Model, solver: Solver = Solver(), goals: Sequence[str] = Goals._fields, *, start: Sections | None = None
 ) -> Solution:
-    """(21) Minimise the goals in turn, each holding those before it. The lower level is only its constraints.
+    """Solve the model as one MILP, by lexicographic optimisation as in (21). The lower level is only its constraints.
 
-    On a large grid, give it a split to `start` from: a solver finds it hard to make a connected one.
+    Parameters
+    ----------
+    model
+        A model from `build`, with any constraints that you have added.
+    solver
+        The solver and its limits.
+    goals
+        The names of the goals, from the fields of `Goals`, with the most important first.
+    start
+        A split for the solver to start from. Give one on a large grid, where it is hard to find a connected split.
     """
     if start:
         hold_split(model, start)
@@ -55,9 +102,24 @@ def solve_mpec(
     *,
     start: Sections | None = None,
 ) -> Solution:
-    """The same, with the KKT conditions of whatever `model.lower` now holds, which is then solved alone as a check.
+    """Solve the model as an MPEC, with the KKT conditions of whatever `model.lower` now holds.
 
-    A status of "optimal", and the bounds, hold for multipliers up to `most_multiplier`: see `to_mpec`.
+    The lower level is then solved alone as a check. A status of "optimal", and the bounds, hold for multipliers up to
+    `most_multiplier`.
+
+    Parameters
+    ----------
+    model
+        A model from `build`, with any constraints that you have added.
+    solver
+        The solver and its limits.
+    goals
+        The names of the goals, from the fields of `Goals`, with the most important first.
+    most_multiplier
+        The big-M that limits the lower level's multipliers in (20). The default is a guess: ten times the weight of the
+        most valuable load, divided by the least reactance.
+    start
+        A split for the solver to start from.
     """
     follower = to_mpec(model, most_multiplier)
     if start:
@@ -90,58 +152,6 @@ def to_mpec(model: Model, most_multiplier: float | None = None) -> bilevel.Follo
     return follower
 
 
-def solve_with_printed_preemption(model: Model, solver: Solver = Solver(), usd_per_h: float = 1.0) -> Solution:
-    """(21) As printed: a goal may slip by ε dollars, which are added to the next objective.
-
-    `usd_per_h` is the paper's ζ, the price of an hour's delay at one bus. The paper gives it no value.
-    """
-    terms = {
-        "critical_shed_mwh": VOLL * model.critical_shed_mwh,
-        "shed_mwh": VOLL * model.shed_mwh,
-        "restoration_h": usd_per_h * len(model.buses) * model.restoration_h,
-        "cost": model.cost,
-    }
-    model.slipping = block = pyo.Block()
-    block.epsilon, block.held = pyo.Var(list(terms), domain=pyo.NonNegativeReals), pyo.ConstraintList()
-    results = {}
-    try:
-        for name, term in terms.items():
-            (results[name],) = solve_in_order(model, [term + sum(block.epsilon.values())], solver)
-            block.held.add(term <= pyo.value(term) + block.epsilon[name])
-    finally:
-        model.del_component(block)
-    return _replayed(model, results)
-
-
-def iterate(problem: Problem, solver: Solver = Solver(), most_rounds: int = 10) -> list[Solution]:
-    """The iterative algorithm: split with no network, dispatch, add the loads' pick-up times to T°, and repeat.
-
-    It starts from the nearest split, and stops when a split comes round again.
-    A time limit covers all the rounds. Returns every round.
-    """
-    deadline = time.monotonic() + (solver.time_limit_s or math.inf)
-    upper, whole = build(problem, network=False), build(problem)
-    follower = bilevel.read_follower(whole.lower)
-    rounds: list[Solution] = []
-    while len(rounds) < most_rounds and (time.monotonic() < deadline or not rounds):
-        if solver.time_limit_s:
-            solver = replace(solver, time_limit_s=max(1.0, (deadline - time.monotonic()) / 3))
-        solution = solve(
-            upper, solver, Goals._fields[1:], start=rounds[-1].sections if rounds else nearest_split(problem)
-        )
-        if any(solution.sections == earlier.sections for earlier in rounds):
-            break
-        rounds.append(solution)
-        if solution.dispatch is None:
-            break
-        hold_split(whole, solution.sections)
-        pickup_h = dict(zip(map(id, follower.variables), bilevel.respond(follower).x, strict=False))
-        for g, buses in solution.sections.items():
-            for i in set(buses) & set(whole.loads):
-                upper.delay_h[i, g] = problem.delay_h[g][i] + pickup_h[id(whole.lower.pickup_h[i])]
-    return rounds
-
-
 def hold_split(model: Model, sections: Sections) -> None:
     """Give the upper level's variables the values of a split, all but (4), which waits for the dispatch."""
     unit_of = {bus: unit for unit, buses in sections.items() for bus in buses}
@@ -152,7 +162,8 @@ def hold_split(model: Model, sections: Sections) -> None:
     for k, line in model.line.items():
         for g in model.units:
             model.inside[k, g].value = int(unit_of[line.from_bus] == unit_of[line.to_bus] == g)
-        model.closed[k].value, model.tokens[k].value = int(unit_of[line.from_bus] == unit_of[line.to_bus]), 0
+        model.closed[k].value = int(unit_of[line.from_bus] == unit_of[line.to_bus])
+        model.tokens[k].value = 0
         between[line.from_bus, line.to_bus] = between[line.to_bus, line.from_bus] = k
     for g, unit in model.unit.items():
         tokens = dict.fromkeys(sections[g], 1)
@@ -162,7 +173,18 @@ def hold_split(model: Model, sections: Sections) -> None:
 
 
 def put_in_mpec(model: Model, sections: Sections, most_multiplier: float | None = None) -> float:
-    """Make the model an MPEC, and give every variable its value under a split. Returns the worst violation."""
+    """Make the model an MPEC, and give every variable its value under a split. Returns the worst violation.
+
+    Parameters
+    ----------
+    model
+        A model from `build`, with any constraints that you have added.
+    sections
+        The split: each unit's name, with the names of its buses.
+    most_multiplier
+        The big-M that limits the lower level's multipliers in (20). The default is a guess: ten times the weight of the
+        most valuable load, divided by the least reactance.
+    """
     _hold_split_and_response(model, to_mpec(model, most_multiplier), sections)
     return bilevel.worst_violation(model)
 
@@ -181,10 +203,11 @@ def _preempt(
     live = [goal for goal in goals if model.component(goal).polynomial_degree()] or list(goals[:1])
     expressions = [model.component(goal) for goal in live]
     results = solve_in_order(model, expressions, solver, warm_start=warm_start, after_each=after_each)
-    return _replayed(model, dict(zip(live, results, strict=True)))
+    return read_solution(model, dict(zip(live, results, strict=True)))
 
 
-def _replayed(model: Model, results: dict[str, SolveResult]) -> Solution:
+def read_solution(model: Model, results: dict[str, SolveResult]) -> Solution:
+    """The split that a solved model holds, replayed by the simulator."""
     sections = {g: tuple(i for i in model.buses if model.in_section[i, g].value > 0.5) for g in model.units}
     claimed = Goals(*(round(float(pyo.value(model.component(goal))), 9) + 0.0 for goal in Goals._fields))
     try:

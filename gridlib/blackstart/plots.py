@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import cycle
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -20,62 +21,79 @@ from gridlib.blackstart.simulator import Dispatch
 __all__ = ["sections", "served"]
 
 COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.SKY, "#8C6D31", "#332288", "#999933")
-MOST_LABELS, MOST_FOR_STRESS = 40, 600
+MOST_LABELS = 40
+MOST_FOR_STRESS = 600
 
 
 def sections(problem: Problem, split: Sections, ax: Axes | None = None) -> Axes:
-    """The sections on the network. Squares are units, a bus's area follows its demand, and rings are critical."""
-    ax, grid = style.axes(ax), problem.grid
+    """The sections on the network. Squares are units, a bus's area follows its demand, and rings are critical.
+
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    split
+        Each unit's name, with the names of its buses.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
+    ax = style.axes(ax)
+    grid = problem.grid
     where = _positions(grid.buses, tuple((line.from_bus, line.to_bus) for line in grid.lines))
     colours = dict(zip(split, cycle(COLOURS)))
     unit_of = {bus: unit for unit, buses in split.items() for bus in buses}
-    kinds = {"open": ("#B0B0B0", "--", 0.9), "failed": (style.RED, ":", 1.6)}
-    kinds |= {f"unit {unit}": (colour, "-", 1.7) for unit, colour in colours.items()}
+    keys = _draw_lines(ax, problem, where, unit_of, colours)
+    _draw_buses(ax, problem, where, {bus: colours[unit] for bus, unit in unit_of.items()})
+    if keys and len(split) <= len(COLOURS):
+        ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, fontsize=8, columnspacing=1)
+    ax.margins(0.1 if len(grid.buses) <= MOST_LABELS else 0.03)
+    ax.set_axis_off()
+    return ax
+
+
+def _draw_lines(
+    ax: Axes, problem: Problem, where: dict[str, Floats], unit_of: dict[str, str], colours: dict[str, str]
+) -> list[Line2D]:
+    """Returns the entries of the legend."""
+    looks: dict[str, dict[str, Any]] = {
+        "open": {"color": "#B0B0B0", "linestyle": "--", "linewidth": 0.9},
+        "failed": {"color": style.RED, "linestyle": ":", "linewidth": 1.6},
+        **{f"unit {unit}": {"color": colour, "linestyle": "-", "linewidth": 1.7} for unit, colour in colours.items()},
+    }
     segments: dict[str, list[list[Floats]]] = {}
-    for name, line in zip(grid.line_names, grid.lines, strict=True):
+    for name, line in zip(problem.grid.line_names, problem.grid.lines, strict=True):
         unit = unit_of.get(line.from_bus)
         kind = f"unit {unit}" if unit and unit == unit_of.get(line.to_bus) else "open"
-        segments.setdefault(kind if name in problem.lines else "failed", []).append(
-            [where[line.from_bus], where[line.to_bus]]
-        )
-    for kind, ends in segments.items():
-        ax.add_collection(
-            LineCollection(ends, colors=kinds[kind][0], linestyles=kinds[kind][1], linewidths=kinds[kind][2])
-        )
+        ends = [where[line.from_bus], where[line.to_bus]]
+        segments.setdefault(kind if name in problem.lines else "failed", []).append(ends)
+    for kind, lines in segments.items():
+        ax.add_collection(LineCollection(lines, **looks[kind]))
+    return [Line2D([], [], label=style.literal(kind), **look) for kind, look in looks.items() if kind in segments]
 
-    is_small, largest_mw = len(grid.buses) <= MOST_LABELS, max(grid.demand_mw.values()) or 1
-    sources, critical, dot = {unit.bus for unit in problem.units}, set(problem.critical), min(1, 120 / len(grid.buses))
-    for marker, buses in (("o", [bus for bus in grid.buses if bus not in sources]), ("s", sorted(sources))):
+
+def _draw_buses(ax: Axes, problem: Problem, where: dict[str, Floats], colour_of: dict[str, str]) -> None:
+    grid = problem.grid
+    is_small = len(grid.buses) <= MOST_LABELS
+    largest_mw = max(grid.demand_mw.values()) or 1
+    sources = sorted(unit.bus for unit in problem.units)
+    critical = set(problem.critical)
+    dot = min(1, 120 / len(grid.buses))
+    for marker, buses in (("o", [bus for bus in grid.buses if bus not in sources]), ("s", sources)):
         by_demand = [dot * (8 + 130 * grid.demand_mw[bus] / largest_mw) for bus in buses]
+        x, y = np.array([where[bus] for bus in buses]).reshape(-1, 2).T
         ax.scatter(
-            [where[bus][0] for bus in buses],
-            [where[bus][1] for bus in buses],
+            x,
+            y,
             s=270 if is_small or marker == "s" else by_demand,
-            c=[colours.get(unit_of.get(bus, ""), style.GREY) for bus in buses],
+            c=[colour_of.get(bus, style.GREY) for bus in buses],
             marker=marker,
             edgecolors=["black" if bus in critical else "white" for bus in buses],
             linewidths=[1.8 if bus in critical else 0.4 for bus in buses],
             zorder=3,
         )
-    for bus in grid.buses if is_small else sorted(sources):
-        ax.text(
-            where[bus][0],
-            where[bus][1],
-            style.literal(bus),
-            ha="center",
-            va="center",
-            color="white",
-            size=7.5,
-            weight="bold",
-        )
-    keys = [
-        Line2D([], [], color=c, ls=dash, label=style.literal(k)) for k, (c, dash, _) in kinds.items() if k in segments
-    ]
-    if keys and len(split) <= len(COLOURS):
-        ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, fontsize=8, columnspacing=1)
-    ax.margins(0.1 if is_small else 0.03)
-    ax.set_axis_off()
-    return ax
+    for bus in grid.buses if is_small else sources:
+        x, y = where[bus]
+        ax.text(x, y, style.literal(bus), ha="center", va="center", color="white", size=7.5, weight="bold")
 
 
 @lru_cache(maxsize=8)
@@ -95,9 +113,19 @@ def _positions(buses: Sequence[str], ends: Sequence[tuple[str, str]]) -> dict[st
 
 
 def served(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
-    """The demand against the load served, hour by hour, for all loads and for the critical ones."""
-    ax, problem = style.axes(ax), dispatch.problem
-    edges, critical = np.arange(len(problem.factors) + 1), set(problem.critical)
+    """The demand against the load served, hour by hour, for all loads and for the critical ones.
+
+    Parameters
+    ----------
+    dispatch
+        What a split achieves, from `simulate` or from a result's `replay`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
+    ax = style.axes(ax)
+    problem = dispatch.problem
+    edges = np.arange(len(problem.factors) + 1)
+    critical = set(problem.critical)
     for name, buses, colour in (("all", set(problem.grid.buses), style.BLUE), ("critical", critical, style.ORANGE)):
         if buses:
             demand_mw = np.array(problem.factors) * sum(problem.grid.demand_mw[bus] for bus in buses)

@@ -1,25 +1,29 @@
-"""The fast path: every split of a small grid, or annealing on a large one, replayed and bounded."""
+"""The best split that can be found, with a bound on how good it is.
+
+On a small grid every split is tried. On a large one, simulated annealing finds the split, and a relaxation the bound.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from gridlib.arrays import Floats, Ints
-from gridlib.blackstart import exact, formulation, milp
-from gridlib.blackstart.annealer import Ranking
-from gridlib.blackstart.bounds import least_shed_mwh, max_flow_bound_mwh, relax
+from gridlib.blackstart import formulation, milp
+from gridlib.blackstart.algorithms import exact
+from gridlib.blackstart.algorithms.annealer import Ranking
+from gridlib.blackstart.algorithms.bounds import least_shed_mwh, max_flow_bound_mwh, relax
+from gridlib.blackstart.algorithms.kernel import COST, CRITICAL, FIGURES, RESTORATION, SHED, SHORTFALL, rate_section
+from gridlib.blackstart.algorithms.layout import Layout, lay_out, to_owner, to_sections
+from gridlib.blackstart.algorithms.population import Population
 from gridlib.blackstart.inputs import Goals, Problem, Sections, check_goals
-from gridlib.blackstart.kernel import CRITICAL, FIGURES, SHED, SHORTFALL, rate_section
-from gridlib.blackstart.layout import Layout, lay_out, to_owner, to_sections
-from gridlib.blackstart.population import Population
 from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate, split_faults
-from gridlib.effort import Effort
+from gridlib.effort import Budget, Effort
 from gridlib.errors import InfeasibleError, NoSolutionError, out_of_range, refuse, some
 from gridlib.proofs import ROUNDING, checked_bound
+from gridlib.results import Result, Status
 from gridlib.solver import Solver, solve
 
 FEASIBILITY_NODES = 2000
@@ -27,7 +31,17 @@ FEASIBILITY_NODES = 2000
 
 @dataclass(frozen=True)
 class Aims:
-    """What the search is for. Shed up to `allowed_shed_pct` counts as none. With `storms`, a goal is its mean."""
+    """What the search is for.
+
+    Parameters
+    ----------
+    goals
+        The names of the goals, from the fields of `Goals`, with the most important first.
+    allowed_shed_pct
+        Shed up to this many per cent of the demand counts as none.
+    storms
+        The lines that each of some storms takes, as from `sample_storms`. A goal is then its mean over them.
+    """
 
     goals: Sequence[str] = Goals._fields
     allowed_shed_pct: float = 0.0
@@ -43,23 +57,43 @@ class Aims:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A split, with the simulator's dispatch of it, which always serves critical loads first.
+class Split(Result):
+    """A split of the grid, from `split`. The value is the energy shed, in MWh.
 
-    `status` is "optimal" if it is proved that no split does better on the goals, taken in their order.
-    `bound_mwh` is a proved lower bound on the energy shed. It holds for every split and for every dispatch,
-    even one that gives critical loads no priority. A bound above the energy shed raises `BoundError`.
+    Attributes
+    ----------
+    replay
+        The simulator's dispatch of it, which always serves critical loads first.
+    bound_mwh
+        The bound. It holds for every split and for every dispatch, even one that gives critical loads no priority.
+    status
+        "optimal" if it is proved that no split does better on the goals, taken in their order. So if critical loads
+        come first, an optimal split can still have a gap.
+    stopped
+        Whether the time limit or Ctrl-C cut the work short.
     """
 
-    dispatch: Dispatch
+    replay: Dispatch
     bound_mwh: float
-    status: Literal["optimal", "feasible"]
+    status: Status
     stopped: bool = False
 
+    _quantity = "the energy shed, in MWh"
+
     def __post_init__(self) -> None:
-        rounding_mwh = ROUNDING * max(1.0, self.dispatch.problem.energy_mwh())
+        rounding_mwh = ROUNDING * max(1.0, self.replay.problem.energy_mwh())
         bound_mwh = checked_bound(self.bound_mwh, self.goals.shed_mwh, "the energy shed", rounding=rounding_mwh)
         object.__setattr__(self, "bound_mwh", bound_mwh)
+
+    @property
+    def value(self) -> float:
+        """The energy shed, in MWh."""
+        return self.goals.shed_mwh
+
+    @property
+    def bound(self) -> float:
+        """The same as `bound_mwh`."""
+        return self.bound_mwh
 
     @property
     def shed_proved(self) -> bool:
@@ -69,17 +103,17 @@ class Plan:
     @property
     def sections(self) -> dict[str, tuple[str, ...]]:
         """Each unit's buses."""
-        return self.dispatch.sections
+        return self.replay.sections
 
     @property
     def goals(self) -> Goals:
         """The simulator's figures."""
-        return self.dispatch.goals
+        return self.replay.goals
 
     @property
     def bound_pct(self) -> float:
         """The bound, in per cent of all demand."""
-        return 100 * self.bound_mwh / (self.dispatch.problem.energy_mwh() or 1)
+        return 100 * self.bound_mwh / (self.replay.problem.energy_mwh() or 1)
 
 
 def split(
@@ -89,35 +123,57 @@ def split(
     *,
     start: Sections | None = None,
     bound_nodes: int = 0,
-) -> Plan:
-    """Find the best split. With at most 14 buses besides the units' own, every split is tried.
+) -> Split:
+    """Find the best split of a dark grid. With at most 14 buses besides the units' own, every split is tried.
 
-    On a larger grid the bound gets `bound_nodes` nodes of branch and bound: 0 is linear programming alone,
-    and -1 a maximum flow. With storms or an allowed shed, the status is never "optimal".
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    effort
+        How hard to search, and any time limit.
+    aims
+        The goals, and any storms. With storms or an allowed shed, the status is never "optimal".
+    start
+        A split for the search to start from. The default is `nearest_split`.
+    bound_nodes
+        On a larger grid, the nodes of branch and bound that the bound gets. 0 is linear programming alone, and -1 a
+        maximum flow.
+
+    Examples
+    --------
+    >>> from gridlib import blackstart
+    >>> lines = [blackstart.Line("1", "2", 0.1), blackstart.Line("2", "3", 0.1)]
+    >>> units = [blackstart.Unit("small", "1", 0, 50), blackstart.Unit("large", "3", 0, 70)]
+    >>> best = blackstart.split(blackstart.Problem(blackstart.Grid({"1": 0, "2": 80, "3": 0}, lines), units))
+    >>> best.sections, best.value, best.status
+    ({'small': ('1',), 'large': ('2', '3')}, 10.0, 'optimal')
     """
     refuse(out_of_range("bound_nodes", bound_nodes, at_least=-1), *(split_faults(problem, start) if start else ()))
-    must_stop = effort.start_clock()
-    sections = None if aims.allowed_shed_pct else _try_every_split(problem, aims, must_stop)
-    is_proved, stopped = sections is not None and not aims.storms, False
+    budget = effort.start()
+    sections = None if aims.allowed_shed_pct else _try_every_split(problem, aims, budget)
+    is_proved = sections is not None and not aims.storms
     if sections is None:
-        sections, stopped = _anneal(problem, aims, start or nearest_split(problem), effort, must_stop)
+        sections = _anneal(problem, aims, start or nearest_split(problem), budget)
     dispatch = simulate(problem, sections)
-
-    status: Literal["optimal", "feasible"] = "optimal" if is_proved else "feasible"
+    status: Status = "optimal" if is_proved else "feasible"
     goals_at_stake = [goal for goal in aims.goals if goal != "critical_shed_mwh"]
     if is_proved and not problem.critical and goals_at_stake[:1] == ["shed_mwh"]:
-        return Plan(dispatch, dispatch.goals.shed_mwh, status)
-    plan = Plan(dispatch, _bound_mwh(dispatch, bound_nodes, effort, must_stop), status, stopped)
+        return Split(dispatch, dispatch.goals.shed_mwh, status)
+    plan = Split(dispatch, _bound_mwh(dispatch, bound_nodes, budget), status, budget.stopped)
     # The dispatch puts critical loads first. If the goals do not, another dispatch may do better.
     if problem.critical and aims.first_goal_on_load() == "shed_mwh" and not plan.shed_proved:
         return replace(plan, status="feasible")
     return plan
 
 
-def _try_every_split(problem: Problem, aims: Aims, must_stop: Callable[[], bool]) -> Sections | None:
+def _try_every_split(problem: Problem, aims: Aims, budget: Budget) -> Sections | None:
     """The best split, or None if the grid is too large or the time runs out."""
     layout = lay_out(problem, aims.storms)
-    owner = exact.best_of_all(problem, layout, _ranking(problem, aims), must_stop) if exact.is_small(layout) else None
+    if not exact.is_small(layout):
+        return None
+    with budget.track("trying every split"):
+        owner = exact.best_of_all(problem, layout, _ranking(problem, aims), budget.must_stop)
     if owner is None:
         return None
     if names := _short_of_minimum(problem, layout, owner):
@@ -125,35 +181,31 @@ def _try_every_split(problem: Problem, aims: Aims, must_stop: Callable[[], bool]
     return to_sections(problem, layout, owner)
 
 
-def _anneal(
-    problem: Problem, aims: Aims, start: Sections, effort: Effort, must_stop: Callable[[], bool]
-) -> tuple[Sections, bool]:
-    """The best split found, and whether the search was stopped early."""
+def _anneal(problem: Problem, aims: Aims, start: Sections, budget: Budget) -> Sections:
     layout = lay_out(problem, aims.storms)
-    search = Population(layout, _ranking(problem, aims), effort, to_owner(problem, layout, start), must_stop)
+    search = Population(layout, _ranking(problem, aims), budget, to_owner(problem, layout, start))
     search.improve()
     if names := _short_of_minimum(problem, layout, search.owner):
-        if search.stopped:
+        if budget.stopped:
             raise NoSolutionError(_no_split(problem, names, is_proved=False))
-        search.owner = to_owner(problem, layout, _meet_minimums(problem, names, effort))
+        search.owner = to_owner(problem, layout, _meet_minimums(problem, names, budget))
         search.improve()
-    return to_sections(problem, layout, search.owner), search.stopped
+    return to_sections(problem, layout, search.owner)
 
 
-def _bound_mwh(dispatch: Dispatch, bound_nodes: int, effort: Effort, must_stop: Callable[[], bool]) -> float:
+def _bound_mwh(dispatch: Dispatch, bound_nodes: int, budget: Budget) -> float:
     """The maximum flow if that proves the shed least. Otherwise the exact least on a small grid, or a relaxation."""
     problem = dispatch.problem
-    by_max_flow = Plan(dispatch, max_flow_bound_mwh(problem), "feasible")
-    if by_max_flow.shed_proved or must_stop():
+    by_max_flow = Split(dispatch, max_flow_bound_mwh(problem, effort=budget), "feasible")
+    if by_max_flow.shed_proved or budget.must_stop():
         return by_max_flow.bound_mwh
     no_priority = replace(problem, critical=())
-    if sections := _try_every_split(no_priority, Aims(["shed_mwh"]), must_stop):
+    if sections := _try_every_split(no_priority, Aims(["shed_mwh"]), budget):
         return simulate(no_priority, sections).goals.shed_mwh
     if bound_nodes < 0:
         return by_max_flow.bound_mwh
-    effort.report("proving a bound")
-    left_s = None if effort.time_limit_s is None else effort.time_limit_s / 4
-    return least_shed_mwh(problem, dispatch.sections, bound_nodes, time_limit_s=left_s)
+    budget.report("proving a bound")
+    return least_shed_mwh(problem, dispatch.sections, bound_nodes, effort=budget)
 
 
 def _ranking(problem: Problem, aims: Aims) -> Ranking:
@@ -163,19 +215,23 @@ def _ranking(problem: Problem, aims: Aims) -> Ranking:
     enough[SHED] = aims.allowed_shed_pct / 100 * problem.energy_mwh() - dark_mwh
     tie_mwh = 1e-7 * problem.energy_mwh() + 1e-9
     tie_cost = tie_mwh * max(abs(unit.cost_per_mwh) for unit in problem.units)
-    return Ranking(np.array(order), enough, np.array([1e-9, tie_mwh, tie_mwh, 1e-9, tie_cost, 0]))
+    ties = np.zeros(FIGURES)
+    ties[[SHORTFALL, RESTORATION]] = 1e-9
+    ties[[CRITICAL, SHED]] = tie_mwh
+    ties[COST] = tie_cost
+    return Ranking(np.array(order), enough, ties)
 
 
 def _short_of_minimum(problem: Problem, layout: Layout, owner: Ints) -> list[str]:
     return [unit.name for g, unit in enumerate(problem.units) if rate_section(layout, owner, g)[SHORTFALL]]
 
 
-def _meet_minimums(problem: Problem, names: list[str], effort: Effort) -> Sections:
+def _meet_minimums(problem: Problem, names: list[str], budget: Budget) -> Sections:
     """Annealing proves nothing. The lightest hour decides whether any split will do, and a MILP can settle that."""
 
-    effort.report("checking whether any split can meet the minimum outputs")
+    budget.report("checking whether any split can meet the minimum outputs")
     lightest = replace(problem, factors=[min(problem.factors)], critical=())
-    solver = Solver(gap=1.0, node_limit=round(FEASIBILITY_NODES * effort.scale) + 1, time_limit_s=effort.time_limit_s)
+    solver = Solver(gap=1.0, node_limit=round(FEASIBILITY_NODES * budget.scale) + 1, budget=budget)
     try:
         relaxed = relax(lightest, lightest.factors[0], longest_loop=4)
         for unit in problem.units:
@@ -186,7 +242,7 @@ def _meet_minimums(problem: Problem, names: list[str], effort: Effort) -> Sectio
         raise InfeasibleError(_no_split(problem, names, is_proved=True)) from None
     except NoSolutionError:
         raise NoSolutionError(_no_split(problem, names, is_proved=False)) from None
-    if solution.dispatch is None:
+    if solution.replay is None:
         raise NoSolutionError(_no_split(problem, names, is_proved=False))
     return solution.sections
 

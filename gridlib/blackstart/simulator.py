@@ -15,6 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from gridlib.arrays import Floats
 from gridlib.blackstart.inputs import Goals, Problem, Sections, Unit
 from gridlib.errors import InfeasibleError, SolverError, refuse
+from gridlib.results import Rows, Tabular
 
 NOISE_MW = 1e-6
 """A load that the LP leaves this near to fully on or off is taken to be so."""
@@ -32,13 +33,28 @@ class SectionDispatch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dispatch:
-    """What a split achieves. The demand of the `dark` buses, which no unit can reach, counts as shed."""
+class Dispatch(Tabular):
+    """What a split achieves.
+
+    Attributes
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    by_unit
+        Each unit's section. It has the names of its `buses` and `lines`, and its share of the `goals`. It also has
+        `served_mw` and `flow_mw`, with a row for each hour and a column for each bus or line.
+    dark
+        The buses that no unit can reach. Their demand counts as shed.
+    goals
+        The four goals.
+    """
 
     problem: Problem
     by_unit: dict[str, SectionDispatch]
     dark: tuple[str, ...]
     goals: Goals
+
+    _index = "unit"
 
     @property
     def sections(self) -> dict[str, tuple[str, ...]]:
@@ -62,20 +78,63 @@ class Dispatch:
         return 100 * sum(len(section.lines) for section in self.by_unit.values()) / (len(self.problem.grid.lines) or 1)
 
     def served_mw(self, buses: Collection[str] | None = None) -> Floats:
-        """The load served in each hour, at these buses or at all."""
+        """The load served in each hour, in MW.
+
+        Parameters
+        ----------
+        buses
+            The names of the buses to count. By default it counts all.
+        """
         parts = (s.served_mw[:, [buses is None or b in buses for b in s.buses]] for s in self.by_unit.values())
         return np.asarray(np.hstack(list(parts)).sum(axis=1))
 
     def restored_after_h(self, buses: Collection[str]) -> float:
-        """When the last of these buses has power, which is never if one is dark."""
+        """The hours until the last of some buses has power. It is infinite if one is dark.
+
+        Parameters
+        ----------
+        buses
+            The names of the buses.
+        """
         hours = {bus: self.problem.delay_h[unit][bus] for unit, own in self.sections.items() for bus in own}
         return max((hours.get(bus, np.inf) for bus in buses), default=0.0)
+
+    def rows(self) -> Rows:
+        """Each section's number of buses, its unit's highest output, the energy served, and its share of each goal."""
+        return [
+            {
+                "unit": unit,
+                "buses": len(section.buses),
+                "peak_output_mw": section.served_mw.sum(axis=1).max(),
+                "served_mwh": section.served_mw.sum(),
+                **section.goals._asdict(),
+            }
+            for unit, section in self.by_unit.items()
+        ]
+
+    def _caption(self) -> str:
+        return f"It sheds {self.goals.shed_mwh:,.1f} MWh, which is {self.shed_pct:.2f} % of the demand."
 
 
 def simulate(problem: Problem, sections: Sections) -> Dispatch:
     """Check that a split obeys the rules, and serve as much as it can, critical loads first.
 
     Raises `InputError` for a split that breaks a rule, and `InfeasibleError` if a unit cannot reach its minimum.
+
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    sections
+        The split: each unit's name, with the names of its buses.
+
+    Examples
+    --------
+    >>> from gridlib import blackstart
+    >>> grid = blackstart.Grid({"1": 0, "2": 80}, [blackstart.Line("1", "2", 0.1, limit_mw=50)])
+    >>> problem = blackstart.Problem(grid, [blackstart.Unit("G", "1", 0, 100)])
+    >>> blackstart.simulate(problem, {"G": ["1", "2"]}).goals.shed_mwh
+    30.0
     """
     refuse(*split_faults(problem, sections))
     by_unit = {unit.name: dispatch_section(problem, unit, sections[unit.name]) for unit in problem.units}
@@ -87,14 +146,21 @@ def simulate(problem: Problem, sections: Sections) -> Dispatch:
 
 
 def nearest_split(problem: Problem) -> dict[str, tuple[str, ...]]:
-    """Give each bus to the unit that is fewest lines away. No split restores sooner."""
+    """Give each bus to the unit that is fewest lines away. No split restores sooner.
+
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    """
     paths = nx.multi_source_dijkstra_path(problem.graph, [unit.bus for unit in problem.units])
     return {unit.name: tuple(bus for bus in problem.reachable if paths[bus][0] == unit.bus) for unit in problem.units}
 
 
 def split_faults(problem: Problem, sections: Sections) -> list[str]:
     """Why these are not connected sections with one unit each, which share out every reachable bus."""
-    names, count = {unit.name for unit in problem.units}, Counter(bus for own in sections.values() for bus in own)
+    names = {unit.name for unit in problem.units}
+    count = Counter(bus for own in sections.values() for bus in own)
     faults = [f'there is no unit "{name}".' for name in sections if name not in names]
     faults += [f'there is no bus "{bus}".' for bus in count if bus not in problem.graph]
     faults += [f"bus {bus} is in no section." for bus in problem.reachable if bus not in count]
@@ -110,7 +176,8 @@ def split_faults(problem: Problem, sections: Sections) -> list[str]:
 
 def dispatch_section(problem: Problem, unit: Unit, members: Collection[str]) -> SectionDispatch:
     """The best dispatch of one connected section."""
-    inside, critical = set(members), set(problem.critical)
+    inside = set(members)
+    critical = set(problem.critical)
     buses = tuple(bus for bus in problem.grid.buses if bus in inside)
     lines = tuple(name for name, line in problem.lines.items() if {line.from_bus, line.to_bus} <= inside)
     demand_mw = np.outer(problem.factors, [problem.grid.demand_mw[bus] for bus in buses])
@@ -130,8 +197,11 @@ def _serve(
     problem: Problem, unit: Unit, buses: tuple[str, ...], names: tuple[str, ...], demand_mw: Floats
 ) -> tuple[Floats, Floats]:
     """One LP. Each hour's variables are the loads served, the flows, the angles and the unit's output."""
-    hours, size, count = len(demand_mw), len(buses), len(names)
-    place, lines = {bus: n for n, bus in enumerate(buses)}, [problem.lines[name] for name in names]
+    hours = len(demand_mw)
+    size = len(buses)
+    count = len(names)
+    place = {bus: n for n, bus in enumerate(buses)}
+    lines = [problem.lines[name] for name in names]
     ends = [place[line.from_bus] for line in lines] + [place[line.to_bus] for line in lines]
     leaves = sparse.coo_array((np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)), (count, size))
     at_unit = np.eye(size, 1, -place[unit.bus])

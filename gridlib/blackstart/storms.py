@@ -12,6 +12,7 @@ import numpy as np
 
 from gridlib.blackstart.inputs import Goals, Problem, Sections
 from gridlib.blackstart.simulator import Dispatch, dispatch_section, simulate
+from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError, out_of_range, refuse
 from gridlib.sweeps import Workers, sweep
 
@@ -21,16 +22,30 @@ MOST_STORMS = 100_000
 def sample_storms(
     problem: Problem, count: int, seed: int = 0, *, severity: float = 0.5, radius_lines: float = 2.0
 ) -> list[tuple[str, ...]]:
-    """The lines that each storm takes. Its eye is a random bus.
+    """Draw storms, each as the names of the lines that it takes. A storm's eye is a random bus.
 
     A line that is d lines from the eye fails with probability `severity` * exp(-(d / `radius_lines`)²).
+
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    count
+        The number of storms.
+    seed
+        The seed of the random numbers.
+    severity
+        The probability that a line in the eye fails.
+    radius_lines
+        The storm's radius, as a number of lines.
     """
     refuse(
         out_of_range("the number of storms", count, at_least=0, at_most=MOST_STORMS),
         out_of_range("severity", severity, at_least=0, at_most=1),
         out_of_range("radius_lines", radius_lines, above=0),
     )
-    random, storms = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
+    storms = []
     for _ in range(count):
         away = nx.single_source_shortest_path_length(problem.graph, str(random.choice(problem.reachable)))
         lines = np.array(
@@ -41,15 +56,36 @@ def sample_storms(
     return storms
 
 
-def weather(
-    problem: Problem, sections: Sections, storms: Sequence[Collection[str]], workers: Workers = Workers()
+def replay_in_storms(
+    problem: Problem,
+    sections: Sections,
+    storms: Sequence[Collection[str]],
+    workers: Workers = Workers(),
+    *,
+    effort: Effort = Effort(),
 ) -> list[Goals]:
     """The simulator's figures in each storm, with the borders kept as they were planned.
 
     A bus that loses its path to its own unit is dark, and so is a section whose unit cannot reach its minimum.
     The restoration time stays the planned one.
+
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    sections
+        The split: each unit's name, with the names of its buses.
+    storms
+        The lines that each storm takes, as from `sample_storms`.
+    workers
+        Where to compute: in this process, on several cores, or on a cluster.
+    effort
+        Only its time limit and its progress are used. If the work is stopped, the list has the first storms only.
     """
-    return sweep(partial(_after_storm, simulate(problem, sections)), storms, workers)
+    budget = effort.start()
+    after_storm = partial(_after_storm, simulate(problem, sections))
+    with budget.track("storms", len(storms)) as advance:
+        return sweep(after_storm, storms, workers, advance, budget=budget)
 
 
 def _after_storm(calm: Dispatch, storm: Collection[str]) -> Goals:
@@ -59,10 +95,12 @@ def _after_storm(calm: Dispatch, storm: Collection[str]) -> Goals:
         section = calm.by_unit[unit.name]
         if all(line in damaged.lines for line in section.lines):
             continue
-        dark, served = set(section.buses), Goals(0, 0, 0, 0)
+        dark = set(section.buses)
+        served = Goals(0, 0, 0, 0)
         with suppress(InfeasibleError):
             lit = nx.node_connected_component(damaged.graph.subgraph(dark), unit.bus)
-            dark, served = dark - lit, dispatch_section(damaged, unit, lit).goals
+            served = dispatch_section(damaged, unit, lit).goals
+            dark -= lit
         lost = Goals(damaged.energy_mwh(dark & set(damaged.critical)), damaged.energy_mwh(dark), 0, 0)
         total += np.add(served, lost) - np.array(section.goals)
     return Goals(*total.tolist())._replace(restoration_h=calm.goals.restoration_h)

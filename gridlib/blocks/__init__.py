@@ -1,18 +1,11 @@
 """Part II: which feeders should make up each load-shedding block? After Burdett, Edwards and Boland (2016).
 
-`select` is the fast path, and `simulate` judges any selection. `build` makes the bi-objective model, for
-`solve`. The paper's other methods are in `original`, `reduction`, `pareto` and `heuristics`, and figures in `plots`.
+`simulate` judges a selection, and `select` finds one. The MILP is `build` and then `solve`. Read `inputs` and
+`simulator` first, then `bands`, `formulation`, `milp` and `search`. The paper's other methods are in `paper`.
+
+The names that this package offers are listed in `__init__.pyi`. Each is imported when it is first used.
 """
 
-from gridlib.blocks.comparison import Change, Similarity, changes, similarity
-from gridlib.blocks.formulation import build
-from gridlib.blocks.inputs import Demand, Feeder, Problem, Relay, Scheme
-from gridlib.blocks.milp import Solution, solve, two_stage
-from gridlib.blocks.mixture import stand_in
-from gridlib.blocks.search import Plan, fewest_violations, front, select
-from gridlib.blocks.simulator import Replay, simulate
+import lazy_loader
 
-__all__ = [
-    "Change", "Demand", "Feeder", "Plan", "Problem", "Relay", "Replay", "Scheme", "Similarity", "Solution", "build",
-    "changes", "fewest_violations", "front", "select", "similarity", "simulate", "solve", "stand_in", "two_stage",
-]  # fmt: skip
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -25,8 +25,10 @@ class Band(NamedTuple):
 
 def list_bands(problem: Problem) -> list[Band]:
     """Every band of the scheme: the system's first, one for each role."""
-    scheme, bands = problem.scheme, []
-    targets, parts = scheme.targets_pct, scheme.flexible_targets_pct or [0.0] * len(scheme.targets_pct)
+    scheme = problem.scheme
+    bands = []
+    targets = scheme.targets_pct
+    parts = scheme.flexible_targets_pct or [0.0] * len(scheme.targets_pct)
 
     def add(group: int, roles: tuple[int, ...], region: str, target_pct: float) -> None:
         leeway_pct = scheme.leeway_in_regions_pct if region else scheme.tolerance_pct

@@ -8,7 +8,20 @@ from gridlib.blocks.inputs import Problem, Relay, Selection
 
 
 class Similarity(NamedTuple):
-    """The paper's four scores count agreeing zeros too. A Jaccard index counts only what either selection has."""
+    """How alike two selections are, on scales from 0 to 1.
+
+    Attributes
+    ----------
+    flexible, inflexible
+        The paper's scores: the share of all pairs of a feeder and a block on which the two agree, for each kind of
+        relay. Pairs that neither has count as agreement.
+    mean
+        The mean of those two.
+    block
+        The same score for relays of either kind.
+    jaccard_blocks, jaccard_feeders
+        Jaccard indices, of the pairs and of the feeders alone. They count only what at least one selection has.
+    """
 
     flexible: float
     inflexible: float
@@ -19,7 +32,15 @@ class Similarity(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A relay to fit, to remove or to set anew. None is no relay."""
+    """A relay to fit, to remove or to set anew.
+
+    Attributes
+    ----------
+    feeder
+        The feeder's name.
+    before, after
+        Its relay in each selection, or None.
+    """
 
     feeder: str
     before: Relay | None
@@ -27,7 +48,15 @@ class Change(NamedTuple):
 
 
 def similarity(problem: Problem, one: Selection, other: Selection) -> Similarity:
-    """(31) to (34); and the Jaccard index of the pairs of feeder and block, and of the feeders alone."""
+    """(31) to (34); and the Jaccard index of the pairs of feeder and block, and of the feeders alone.
+
+    Parameters
+    ----------
+    problem
+        The demand, the feeders and the targets.
+    one, other
+        The two selections.
+    """
     cells = len(problem.feeders) * len(problem.scheme.targets_pct)
 
     def pairs(*kinds: bool) -> list[set[object]]:
@@ -39,7 +68,9 @@ def similarity(problem: Problem, one: Selection, other: Selection) -> Similarity
     def jaccard(first: set[object], second: set[object]) -> float:
         return len(first & second) / len(first | second) if first | second else 1.0
 
-    flexible, inflexible, either = agreement(*pairs(True)), agreement(*pairs(False)), pairs(True, False)
+    flexible = agreement(*pairs(True))
+    inflexible = agreement(*pairs(False))
+    either = pairs(True, False)
     return Similarity(
         flexible,
         inflexible,
@@ -51,5 +82,11 @@ def similarity(problem: Problem, one: Selection, other: Selection) -> Similarity
 
 
 def changes(before: Selection, after: Selection) -> list[Change]:
-    """Every feeder whose relay differs, by name."""
+    """Every feeder whose relay differs, by name.
+
+    Parameters
+    ----------
+    before, after
+        The two selections.
+    """
     return [Change(n, before.get(n), after.get(n)) for n in sorted({*before, *after}) if before.get(n) != after.get(n)]

@@ -14,9 +14,16 @@ from gridlib.solver import Expression, Model, Relation
 
 
 def build(problem: Problem) -> Model:
-    """The least cost within the allowance of violations."""
+    """The MILP for the least cost within the allowance of violations. Add your own constraints, then `solve` it.
+
+    Parameters
+    ----------
+    problem
+        The demand, the feeders and the targets.
+    """
     model = pyo.ConcreteModel("blocks")
-    model.problem, model.bands = problem, list_bands(problem)
+    model.problem = problem
+    model.bands = list_bands(problem)
     model.times = pyo.RangeSet(0, len(problem.demand.times) - 1)
     assign_feeders(model)
     keep_in_bands(model)
@@ -26,11 +33,10 @@ def build(problem: Problem) -> Model:
 
 def assign_feeders(model: Model) -> None:
     """(25), (26) A feeder has at most one role, and a preselected feeder has one."""
-    feeders, model.costs = model.problem.feeders, role_costs(model.problem)
-    model.feeders, model.roles = (
-        pyo.RangeSet(0, len(feeders) - 1),
-        pyo.RangeSet(0, len(model.problem.scheme.relays) - 1),
-    )
+    feeders = model.problem.feeders
+    model.costs = role_costs(model.problem)
+    model.feeders = pyo.RangeSet(0, len(feeders) - 1)
+    model.roles = pyo.RangeSet(0, len(model.problem.scheme.relays) - 1)
     model.chosen = pyo.Var(
         model.feeders, model.roles, domain=pyo.Binary, bounds=lambda m, j, k: (0, int(np.isfinite(m.costs[j, k])))
     )

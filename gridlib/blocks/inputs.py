@@ -14,11 +14,20 @@ import pandas as pd
 from gridlib.arrays import Floats
 from gridlib.errors import out_of_range, refuse, some
 
-MOST_READINGS, MOST_BLOCKS = 120_000_000, 32
+MOST_READINGS = 120_000_000
+MOST_BLOCKS = 32
 
 
 class Relay(NamedTuple):
-    """A feeder's place: its block, from 1, and whether its relay can be armed and disarmed."""
+    """A feeder's place in the scheme.
+
+    Parameters
+    ----------
+    block
+        Its block, counted from 1.
+    flexible
+        Whether its relay can be armed and disarmed.
+    """
 
     block: int
     flexible: bool = False
@@ -30,14 +39,26 @@ Selection: TypeAlias = Mapping[str, Relay]
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """MW, with a row for each time and a column for each feeder. Both are sorted, so their order never matters."""
+    """The demand on each feeder at each time. Times and feeders are sorted, so their order never matters.
+
+    Parameters
+    ----------
+    times
+        Dates and times, or the numbers of periods.
+    feeders
+        The feeders' names.
+    mw
+        The demand in MW, with a row for each time and a column for each feeder.
+    """
 
     times: pd.Index[Any]
     feeders: tuple[str, ...]
     mw: Floats
 
     def __post_init__(self) -> None:
-        times, feeders, mw = pd.Index(self.times), tuple(self.feeders), np.asarray(self.mw, float)
+        times = pd.Index(self.times)
+        feeders = tuple(self.feeders)
+        mw = np.asarray(self.mw, float)
         refuse(None if mw.shape == (len(times), len(feeders)) else "mw needs a row a time, and a column a feeder.")
         refuse(
             out_of_range("the number of readings", mw.size, at_least=1, at_most=MOST_READINGS),
@@ -46,21 +67,47 @@ class Demand:
             *(f'feeder "{feeders[j]}" has a gap in its demand.' for j in np.flatnonzero(~np.isfinite(mw).all(axis=0))),
         )
         if not times.is_monotonic_increasing:
-            times, mw = times.sort_values(), mw[times.argsort()]
+            mw = mw[times.argsort()]
+            times = times.sort_values()
         if list(feeders) != sorted(feeders):
-            feeders, mw = tuple(sorted(feeders)), mw[:, sorted(range(len(feeders)), key=feeders.__getitem__)]
+            mw = mw[:, sorted(range(len(feeders)), key=feeders.__getitem__)]
+            feeders = tuple(sorted(feeders))
         for name, value in {"times": times, "feeders": feeders, "mw": np.ascontiguousarray(mw)}.items():
             object.__setattr__(self, name, value)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Demand:
-        """From a table whose index is the times."""
+        """Make one from a pandas table.
+
+        Parameters
+        ----------
+        frame
+            The demand in MW. Its index is the times, and it has a column for each feeder.
+        """
         return cls(frame.index, tuple(map(str, frame.columns)), frame.to_numpy(float))
 
 
 @dataclass(frozen=True)
 class Feeder:
-    """`cost` is all that it costs with an inflexible relay. With no `cost_flexible` it cannot have a flexible one."""
+    """A feeder that may be given a relay. Costs are in any one currency.
+
+    Parameters
+    ----------
+    name
+        Its name, as in the demand.
+    cost
+        All that it costs with an inflexible relay.
+    region
+        Its region, for regional targets.
+    voll
+        Its value of lost load, for each MWh. Only the paper's ranking uses it.
+    cost_flexible
+        All that it costs with a flexible relay. Without this, it cannot have one.
+    preselected
+        Whether it must have a relay.
+    excluded
+        Whether it must have none.
+    """
 
     name: str
     cost: float
@@ -80,10 +127,23 @@ class Feeder:
 
 @dataclass(frozen=True)
 class Scheme:
-    """Each block's share of the demand, and how far it may stray, in percentage points.
+    """The share of the demand that each block must hold.
 
-    With `flexible_targets_pct`, the flexible part of each block and the rest of it have a band each. `regional`
-    holds the targets within every region too: for each of the "blocks", or for their "total".
+    Parameters
+    ----------
+    targets_pct
+        Each block's share, in per cent of the demand at every time.
+    tolerance_pct
+        How far a share may stray, in percentage points.
+    max_violations
+        The allowance: how many pairs of a block and a time may stray further.
+    flexible_targets_pct
+        If given, the flexible part of each block, in per cent of the demand. That part and the rest of the block then
+        have a band each.
+    regional
+        Hold the targets within every region too: for each of the "blocks", or for their "total".
+    regional_tolerance_pct
+        The tolerance in a region, in percentage points. The default is `tolerance_pct`.
     """
 
     targets_pct: Sequence[float] = (10.0, 10.0, 6.0, 6.0)
@@ -94,7 +154,8 @@ class Scheme:
     regional_tolerance_pct: float | None = None
 
     def __post_init__(self) -> None:
-        targets, flexible = tuple(self.targets_pct), tuple(self.flexible_targets_pct)
+        targets = tuple(self.targets_pct)
+        flexible = tuple(self.flexible_targets_pct)
         object.__setattr__(self, "targets_pct", targets)
         object.__setattr__(self, "flexible_targets_pct", flexible)
         listed = ", ".join(f"{target:g}" for target in targets)
@@ -127,7 +188,17 @@ class Scheme:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that a selection depends on. `feeders` is put in the order of the demand's columns."""
+    """All that a selection depends on.
+
+    Parameters
+    ----------
+    demand
+        The demand on each feeder.
+    feeders
+        The feeders. They are put in the order of the demand's columns.
+    scheme
+        The blocks' targets.
+    """
 
     demand: Demand
     feeders: Sequence[Feeder]
@@ -135,7 +206,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "feeders", tuple(sorted(self.feeders, key=lambda feeder: feeder.name)))
-        listed, metered = Counter(feeder.name for feeder in self.feeders), set(self.demand.feeders)
+        listed = Counter(feeder.name for feeder in self.feeders)
+        metered = set(self.demand.feeders)
         lists = {
             "these feeders are listed twice": [name for name, count in listed.items() if count > 1],
             "these feeders have a demand, but no cost": sorted(metered - set(listed)),
@@ -164,7 +236,13 @@ class Problem:
         return tuple(sorted({feeder.region for feeder in self.feeders})) if self.scheme.regional else ()
 
     def members(self, region: str) -> Floats:
-        """1 for each feeder of a region, and 0 for the others. The region "" is the whole system."""
+        """1 for each feeder of a region, and 0 for the others.
+
+        Parameters
+        ----------
+        region
+            The region's name, or "" for the whole system.
+        """
         return np.array([region in ("", feeder.region) for feeder in self.feeders], float)
 
     @cached_property
@@ -173,9 +251,34 @@ class Problem:
         return {region: self.demand.mw.sum(axis=1, where=self.members(region) > 0) for region in ("", *self.regions)}
 
     def during(self, periods: Any) -> Problem:
-        """The same problem at some of its times, given as positions or as a slice."""
+        """The same problem at some of its times.
+
+        Parameters
+        ----------
+        periods
+            The positions of those times, as a list or a slice.
+        """
         return replace(self, demand=Demand(self.demand.times[periods], self.demand.feeders, self.demand.mw[periods]))
 
     def with_scheme(self, **changes: Any) -> Problem:
-        """The same problem with some of the scheme's fields changed."""
+        """The same problem with some of the scheme's fields changed.
+
+        Parameters
+        ----------
+        changes
+            New values for fields of `Scheme`, such as `tolerance_pct=2`.
+        """
         return replace(self, scheme=replace(self.scheme, **changes))
+
+    def narrowed(self, margin_pct: float) -> Problem:
+        """The same problem with every band narrower on each side.
+
+        Parameters
+        ----------
+        margin_pct
+            How much narrower, in percentage points.
+        """
+        return self.with_scheme(
+            tolerance_pct=self.scheme.tolerance_pct - margin_pct,
+            regional_tolerance_pct=self.scheme.leeway_in_regions_pct - margin_pct,
+        )

@@ -17,12 +17,26 @@ __all__ = ["front", "share", "violations"]
 
 
 def share(replay: Replay, block: int, ax: Axes | None = None) -> Axes:
-    """One block's share of the demand through the year, in its band, with a mark at each violation."""
-    ax, scheme, times = style.axes(ax), replay.problem.scheme, replay.problem.demand.times
-    target, whole = scheme.targets_pct[block - 1], replay.share_pct[:, block - 1]
+    """One block's share of the demand through the year, in its band, with a mark at each violation.
+
+    Parameters
+    ----------
+    replay
+        A selection's shares and violations, from `simulate`.
+    block
+        The block, counted from 1.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
+    ax = style.axes(ax)
+    scheme = replay.problem.scheme
+    times = replay.problem.demand.times
+    target = scheme.targets_pct[block - 1]
+    whole = replay.share_pct[:, block - 1]
     parts = {"": (whole, target, style.BLUE)}
     if scheme.flexible_targets_pct:
-        flexible, part = replay.flexible_pct[:, block - 1], scheme.flexible_targets_pct[block - 1]
+        flexible = replay.flexible_pct[:, block - 1]
+        part = scheme.flexible_targets_pct[block - 1]
         parts = {
             "inflexible": (whole - flexible, target - part, style.BLUE),
             "flexible": (flexible, part, style.PURPLE),
@@ -40,8 +54,17 @@ def share(replay: Replay, block: int, ax: Axes | None = None) -> Axes:
 
 
 def violations(replay: Replay, ax: Axes | None = None) -> Axes:
-    """When violations happen: by date and time of day, or by period and block if the periods have no dates."""
-    ax, times = style.axes(ax), replay.problem.demand.times
+    """When violations happen: by date and time of day, or by period and block if the periods have no dates.
+
+    Parameters
+    ----------
+    replay
+        A selection's shares and violations, from `simulate`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
+    ax = style.axes(ax)
+    times = replay.problem.demand.times
     when, group = np.nonzero(replay.violated)
     is_dated = isinstance(times, pd.DatetimeIndex)
     stamps = pd.DatetimeIndex(times[when]) if is_dated else None
@@ -71,7 +94,19 @@ def violations(replay: Replay, ax: Axes | None = None) -> Axes:
 
 
 def front(counts: Sequence[float], costs: Sequence[float], ax: Axes | None = None, label: str = "") -> Axes:
-    """Cost against violations. The scale is logarithmic if they span a wide range."""
+    """Cost against violations. The scale is logarithmic if they span a wide range.
+
+    Parameters
+    ----------
+    counts
+        Each point's violations.
+    costs
+        Each point's cost.
+    ax
+        The axes to draw on. By default a new figure is made.
+    label
+        The name in the legend.
+    """
     ax = style.axes(ax)
     ax.plot(counts, costs, "o-", label=label)
     if max(counts) > 200:

@@ -1,47 +1,64 @@
-"""The fast path: a relaxation for the bound and the start, annealing for the answer, and a MILP if it is small."""
+"""The cheapest selection that can be found at full size, with a bound on how good it is.
+
+A linear relaxation gives the bound and a start. Simulated annealing improves on that start. If the problem is small,
+a MILP then tries to prove the answer optimal.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from gridlib.arrays import Floats, Ints
-from gridlib.blocks import allowance, formulation, milp
-from gridlib.blocks.annealer import Annealer, Found, Year
-from gridlib.blocks.bands import list_bands, role_costs, to_roles, to_selection
+from gridlib.blocks import milp
+from gridlib.blocks.algorithms import allowance, schedule
+from gridlib.blocks.algorithms.relaxation import Relaxation, relax
+from gridlib.blocks.algorithms.starts import price_changes, round_relaxation, total_cost, usable_feeders
+from gridlib.blocks.bands import role_costs, to_roles, to_selection
 from gridlib.blocks.inputs import Problem, Relay, Selection
-from gridlib.blocks.relaxation import Relaxation, relax
 from gridlib.blocks.simulator import Replay, simulate
-from gridlib.effort import Effort
-from gridlib.errors import InfeasibleError, InputError, NoSolutionError, out_of_range, refuse
+from gridlib.effort import Budget, Effort
+from gridlib.errors import InfeasibleError, InputError, out_of_range, refuse
 from gridlib.proofs import checked_bound
+from gridlib.results import NO_BOUND, Result, Status
 from gridlib.solver import Solver
 
-MOST_BINARIES_FOR_MILP, MILP_NODES, MILP_ROUNDS, TIMES_A_ROUND = 100, 3000, 12, 24
-HEATS = (1.0, 1.0, 0.75, 0.6, 0.5)
-"""Each cooling starts from the best so far. The hot ones find a new valley, and the mild ones deepen the best."""
-LEAST_FOR_A_POOL, POOL_MARKUP = 400, 0.1
-"""With that many feeders, those that the relaxation finds dearer than their worth by this share are left out."""
+MOST_BINARIES_FOR_MILP = 100
+MILP_NODES = 3000
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A selection, replayed. `bound` is a proved lower bound on the cost of any selection within the allowance.
+class Allocation(Result):
+    """A selection from `select`. The value is its cost, in the currency of the feeders' costs.
 
-    With the status "infeasible" it is proved that there is none, and with "not found" it is not. The selection
-    is then the one with the fewest violations that the search met. A bound above the cost of a selection that
-    is within the allowance raises `BoundError`.
+    Attributes
+    ----------
+    selection
+        The relay of each feeder that has one.
+    replay
+        The simulator's shares and violations.
+    bound
+        No selection within the allowance of violations costs less. It is infinite if there is no such selection.
+    status
+        With "infeasible" or "not found", the selection is the one with the fewest violations that the search met.
+    stopped
+        Whether the time limit or Ctrl-C cut the work short.
+    margin_violations
+        If a margin was asked for, the block-periods that are outside the narrower bands.
     """
 
     selection: dict[str, Relay]
     replay: Replay
     bound: float
-    status: Literal["optimal", "feasible", "infeasible", "not found"]
+    status: Status
     stopped: bool = False
+    margin_violations: int = 0
+
+    _quantity = "the cost"
 
     def __post_init__(self) -> None:
         has_bound = not math.isnan(self.bound)  # A selection that was only checked has none.
@@ -54,14 +71,14 @@ class Plan:
         return self.replay.cost
 
     @property
+    def value(self) -> float:
+        """The same as `cost`."""
+        return self.cost
+
+    @property
     def violations(self) -> int:
         """The block-periods that are out of band."""
         return self.replay.violations
-
-    @property
-    def gap_pct(self) -> float:
-        """How far the cost is above the bound, in per cent of the bound."""
-        return 100 * (self.cost / self.bound - 1) if self.bound else math.inf if self.cost else 0.0
 
 
 def select(
@@ -71,236 +88,211 @@ def select(
     previous: Selection | None = None,
     change_cost: float | None = None,
     margin_pct: float = 0.0,
-) -> Plan:
+) -> Allocation:
     """The cheapest selection that the search can find within the allowance of violations.
 
-    Given a `previous` selection, it changes as few relays as it can; or, if each change has a `change_cost`, it
-    minimises the sum of both costs. "Optimal" then refers to that aim, and the bound still to the cost alone.
-    `margin_pct` narrows every band for the search, as a guard against next year. The replay and the bound
-    are for the true bands.
+    Parameters
+    ----------
+    problem
+        The demand, the feeders and the targets.
+    effort
+        How hard to search, and any time limit.
+    previous
+        Last year's selection. If it is given, the search changes as few relays as it can. "Optimal" then refers to that
+        aim, and the value and the bound still to the cost.
+    change_cost
+        With `previous`, a price for each change. The search then minimises the sum of both costs.
+    margin_pct
+        Narrow every band by this many percentage points for the search, as a guard against next year. The replay and
+        the bound are for the true bands.
+
+    Examples
+    --------
+    >>> from gridlib import blocks
+    >>> demand = blocks.Demand([1, 2], ("A", "B", "C", "D"), [[10, 20, 30, 40], [11, 21, 29, 39]])
+    >>> feeders = [blocks.Feeder(name, cost) for name, cost in zip("ABCD", [1, 3, 5, 9])]
+    >>> best = blocks.select(blocks.Problem(demand, feeders, blocks.Scheme([30], tolerance_pct=5)))
+    >>> sorted(best.selection), best.cost, best.status
+    (['A', 'B'], 4.0, 'optimal')
     """
     refuse(
         out_of_range("margin_pct", margin_pct, at_least=0),
         out_of_range("change_cost", change_cost, at_least=0),
         "a cost of change needs a previous selection." if change_cost is not None and previous is None else None,
     )
+    budget = effort.start()
     if margin_pct:
-        scheme = problem.scheme
-        leeways = scheme.tolerance_pct - margin_pct, scheme.leeway_in_regions_pct - margin_pct
-        narrow = problem.with_scheme(tolerance_pct=leeways[0], regional_tolerance_pct=leeways[1])
-        plan = select(narrow, effort, previous=previous, change_cost=change_cost)
-        if plan.violations > scheme.max_violations:
-            effort.report(f"warning: the margin is not kept in {plan.violations:,} block-periods.")
-        roles = to_roles(problem, plan.selection)
-        bound = _bound(problem, _relaxation(problem, effort.start_clock()), roles)
-        return _plan(problem, roles, bound, is_proved=False, stopped=plan.stopped, by_cost=previous is None)
-    must_stop, costs = effort.start_clock(), role_costs(problem)
-    effort.report("solving the linear relaxation")
-    relaxation = _relaxation(problem, must_stop)
-    start, annealer = _round(problem, costs, relaxation), Annealer(effort, must_stop)
-    scales = _scales(problem, costs, start)
-    if previous is not None:
-        costs, start, per_change = _price_changes(problem, costs, previous, change_cost)
-    is_proved = previous is not None and change_cost is None and _is_enough(problem, start)
-    if is_proved or not len(_usable(costs)):
-        candidates = []
-    elif previous is None:
-        candidates = _afresh(problem, annealer, relaxation, start, scales)
-    else:
-        year = Year(problem, costs, _usable(costs))
-        dear = scales[0] + per_change, scales[1] * (1 + per_change / scales[0])
-        candidates = _anneal(annealer, year, [start, start], dear)
-        # Beside the price of a change, costs were only noise. Now hold the bands firmly, and cool on the cost.
-        candidates.append(annealer.cheapen(year, [candidates[-1]] * 2, scales[0], 1e6 * dear[1], share=0.2).roles)
-    allowed, stopped = problem.scheme.max_violations, annealer.stopped
-    roles = min([start, *candidates], key=lambda r: (max(allowed, _replay(problem, r).violations), _total(costs, r)))
-
-    bound = _bound(problem, relaxation, roles)
-    if costs[:, :-1].size <= MOST_BINARIES_FOR_MILP and not (is_proved or stopped) and math.isfinite(bound):
-        effort.report("trying for a proof")
-        roles, floor = _prove(problem, costs, roles, effort, must_stop)
-        if _is_enough(problem, roles):
-            total = _total(costs, roles)
-            is_proved = (
-                checked_bound(floor, total, "the cost" if previous is None else "the cost with changes") == total
-            )
-        bound = max(bound, floor) if previous is None or math.isinf(floor) else bound
-    return _plan(problem, roles, bound, is_proved=is_proved, stopped=stopped, by_cost=previous is None)
+        narrow = select(problem.narrowed(margin_pct), budget, previous=previous, change_cost=change_cost)
+        roles = to_roles(problem, narrow.selection)
+        found = _allocation(problem, roles, _bound(problem, _relax(problem, budget), roles, budget), budget)
+        found = replace(found, margin_violations=narrow.violations)
+        return _optimal_if_at_bound(found) if previous is None else found
+    if previous is None:
+        return _select_afresh(problem, budget)
+    return _select_near(problem, previous, change_cost, budget)
 
 
-def fewest_violations(problem: Problem, start: Selection, budget: float, effort: Effort = Effort()) -> Plan:
-    """Section 5.1's second stage: from a selection that is within a budget, the steadiest that it can find."""
-    if (replay := simulate(problem, start)).cost > budget:
+def _select_afresh(problem: Problem, budget: Budget) -> Allocation:
+    costs = role_costs(problem)
+    relaxation = _relax(problem, budget)
+    roles = round_relaxation(problem, costs, relaxation)
+    if len(usable_feeders(costs)) and not budget.must_stop():
+        roles = _best_of(problem, costs, [roles, *schedule.search_afresh(problem, relaxation, roles, budget)])
+    bound = _bound(problem, relaxation, roles, budget)
+    if math.isfinite(bound):
+        roles, milp_bound = _try_for_proof(problem, costs, roles, budget)
+        bound = max(bound, milp_bound)
+    return _optimal_if_at_bound(_allocation(problem, roles, bound, budget))
+
+
+def _select_near(problem: Problem, previous: Selection, change_cost: float | None, budget: Budget) -> Allocation:
+    """Here "optimal" refers to the cost with changes, and the bound still to the cost alone."""
+    relaxation = _relax(problem, budget)
+    repricing = price_changes(problem, previous, change_cost)
+    roles = repricing.roles
+    if change_cost is None and _is_feasible(problem, roles):  # Only the changes that are forced have been made.
+        return replace(
+            _allocation(problem, roles, _bound(problem, relaxation, roles, budget), budget), status="optimal"
+        )
+
+    if len(usable_feeders(repricing.costs)) and not budget.must_stop():
+        typical = round_relaxation(problem, role_costs(problem), relaxation)
+        candidates = schedule.search_near_previous(problem, repricing, typical, budget)
+        roles = _best_of(problem, repricing.costs, [roles, *candidates])
+    bound = _bound(problem, relaxation, roles, budget)
+    if math.isinf(bound):
+        return _allocation(problem, roles, bound, budget)
+    roles, milp_bound = _try_for_proof(problem, repricing.costs, roles, budget)
+    found = _allocation(problem, roles, math.inf if milp_bound == math.inf else bound, budget)
+    total = total_cost(repricing.costs, roles)
+    if found.status == "feasible" and checked_bound(milp_bound, total, "the cost with changes") == total:
+        return replace(found, status="optimal")
+    return found
+
+
+def fewest_violations(problem: Problem, start: Selection, budget: float, effort: Effort = Effort()) -> Allocation:
+    """Section 5.1's second stage: the selection with the fewest violations that can be found for a given cost.
+
+    It is a heuristic. Its value is still the cost, and its bound is only the cost of the preselected feeders.
+
+    Parameters
+    ----------
+    problem
+        The demand, the feeders and the targets.
+    start
+        A selection to start from, which costs no more than `budget`.
+    budget
+        The most that the selection may cost.
+    effort
+        How hard to search, and any time limit.
+    """
+    replay = simulate(problem, start)
+    if replay.cost > budget:
         raise InputError(f"the start costs {replay.cost:,.0f}, which is above the budget of {budget:,.0f}.")
+    clock = effort.start()
+
     # Annealing spreads the feeders over every block. So first try to fill some blocks, and give up the others.
     periods = len(problem.demand.times)
     for given_up in range((replay.violations - 1) // periods, 0, -1):
-        trial = select(problem.with_scheme(max_violations=given_up * periods), effort)
+        if clock.must_stop():
+            break
+        trial = select(problem.with_scheme(max_violations=given_up * periods), clock)
         if trial.cost > budget or trial.violations > given_up * periods:
             break
         start = trial.selection
-    costs, roles = role_costs(problem), to_roles(problem, start)
-    annealer = Annealer(effort, effort.start_clock())
-    if len(_usable(costs)):
-        year = Year(problem.with_scheme(max_violations=0), costs, _usable(costs))
-        roles = annealer.steady(year, [roles, roles], budget).roles
-    floor = float(costs.min(axis=1).sum())
-    return Plan(to_selection(problem, roles), _replay(problem, roles), floor, "feasible", annealer.stopped)
+
+    costs = role_costs(problem)
+    roles = to_roles(problem, start)
+    if len(usable_feeders(costs)) and not clock.must_stop():
+        roles = schedule.search_fewest_violations(problem, roles, budget, clock)
+    return Allocation(
+        to_selection(problem, roles), _replay(problem, roles), _forced_cost(problem), "feasible", clock.stopped
+    )
 
 
-def front(problem: Problem, allowances: Sequence[int], effort: Effort = Effort()) -> list[Plan]:
-    """The epsilon-constraint method on the fast path: a plan for each allowance, from the least."""
-    plans: list[Plan] = []
-    for allowed in sorted(allowances):
-        plan = select(problem.with_scheme(max_violations=allowed), effort)
-        if plans and plans[-1].violations <= allowed and plans[-1].cost < plan.cost:
-            plan = replace(plans[-1], bound=plan.bound, status="feasible")
-        plans.append(plan)
-    return plans
+def front(problem: Problem, allowances: Sequence[int], effort: Effort = Effort()) -> list[Allocation]:
+    """Trace the front of cost against violations by the epsilon-constraint method, with `select` for each point.
+
+    If the work is stopped, each allowance that was not reached gets the last selection found, with `stopped` true.
+
+    Parameters
+    ----------
+    problem
+        The demand, the feeders and the targets.
+    allowances
+        The numbers of violations to allow. The results are in rising order of these.
+    effort
+        How hard to search for each point. The time limit covers them all.
+    """
+    budget = effort.start()
+    points: list[Allocation] = []
+    with budget.track("front", len(allowances)) as advance:
+        for allowed in sorted(allowances):
+            relaxed = problem.with_scheme(max_violations=allowed)
+            if points and budget.must_stop():
+                roles = to_roles(problem, points[-1].selection)
+                points.append(_allocation(relaxed, roles, _forced_cost(problem), budget))
+                continue
+            point = select(relaxed, budget)
+            if points and points[-1].violations <= allowed and points[-1].cost < point.cost:
+                point = replace(points[-1], bound=point.bound, status="feasible", stopped=point.stopped)
+            points.append(point)
+            advance(len(points))
+    return points
 
 
-def _relaxation(problem: Problem, must_stop: Callable[[], bool]) -> Relaxation | None:
-    try:
-        return relax(problem, must_stop)
-    except InfeasibleError:
-        return None
+def _relax(problem: Problem, budget: Budget) -> Relaxation | None:
+    budget.report("solving the linear relaxation")
+    with budget.track("linear relaxation"), suppress(InfeasibleError):
+        return relax(problem, budget.must_stop)
+    return None
 
 
-def _bound(problem: Problem, relaxation: Relaxation | None, roles: Ints) -> float:
+def _bound(problem: Problem, relaxation: Relaxation | None, roles: Ints, budget: Budget) -> float:
     if not problem.scheme.max_violations:
         return relaxation.bound if relaxation else math.inf
-    return allowance.least_cost(problem, np.argsort(_replay(problem, roles).share_pct.sum(axis=1), kind="stable"))
+    hardest_first = np.argsort(_replay(problem, roles).share_pct.sum(axis=1), kind="stable")
+    return allowance.least_cost(problem, hardest_first, budget.must_stop)
 
 
-def _usable(costs: Floats) -> Ints:
-    return np.flatnonzero(np.isfinite(costs[:, :-1]).any(axis=1))
+def _forced_cost(problem: Problem) -> float:
+    """The cost of the preselected feeders, which is the simplest of bounds."""
+    return float(role_costs(problem).min(axis=1).sum())
 
 
-def _scales(problem: Problem, costs: Floats, roles: Ints) -> tuple[float, float]:
-    """What one feeder costs, and a whole selection."""
-    count, total = int(np.sum(roles < costs.shape[1] - 1)), _total(costs, roles)
-    typical = total / count if total else float(np.mean([feeder.cost for feeder in problem.feeders])) or 1.0
-    return typical, total or typical
+def _try_for_proof(problem: Problem, costs: Floats, roles: Ints, budget: Budget) -> tuple[Ints, float]:
+    """The best roles, and a bound on the sum of `costs`. On a large problem it does nothing."""
+    if costs[:, :-1].size > MOST_BINARIES_FOR_MILP or budget.must_stop():
+        return roles, NO_BOUND
+    budget.report("trying for a proof")
+    solver = Solver(node_limit=math.ceil(MILP_NODES * budget.scale), budget=budget)
+    start = to_selection(problem, roles) if _is_feasible(problem, roles) else None
+    selection, bound = milp.generate_constraints(problem, costs, solver, start)
+    return roles if selection is None else to_roles(problem, selection), bound
 
 
-def _afresh(
-    problem: Problem, annealer: Annealer, relaxation: Relaxation | None, start: Ints, scales: tuple[float, float]
-) -> list[Ints]:
-    """The feeders that the relaxation favours are usually enough, and far quicker. A short trial settles whether."""
-    costs = role_costs(problem)
-    starts, years = [start, _abandon_blocks(problem, costs, start)], [Year(problem, costs, _usable(costs))]
-    if relaxation is None and not problem.scheme.max_violations:
-        return [annealer.steady(years[0], starts).roles]
-    if relaxation is None or len(years[0].pool) < LEAST_FOR_A_POOL:
-        return _anneal(annealer, years[0], starts, scales)
-    is_near = (relaxation.reduced_costs <= POOL_MARKUP * costs[:, :-1]) & np.isfinite(costs[:, :-1])
-    years.append(Year(problem, costs, np.flatnonzero(is_near.any(axis=1) | (start < costs.shape[1] - 1))))
-    trials = [annealer.cheapen(year, starts, *scales, share=0.03) for year in years]
-    is_pool_better = not trials[1].excess and (trials[0].excess or trials[1].cost < 1.005 * trials[0].cost)
-    return [*(trial.roles for trial in trials), *_anneal(annealer, years[bool(is_pool_better)], starts, scales)]
+def _best_of(problem: Problem, costs: Floats, candidates: Sequence[Ints]) -> Ints:
+    def violations_then_cost(roles: Ints) -> tuple[int, float]:
+        return max(problem.scheme.max_violations, _replay(problem, roles).violations), total_cost(costs, roles)
+
+    return min(candidates, key=violations_then_cost)
 
 
-def _anneal(annealer: Annealer, year: Year, starts: list[Ints], scales: tuple[float, float]) -> list[Ints]:
-    found: list[Found] = []
-    heats = HEATS if annealer.effort.scale >= 0.5 else HEATS[:1]
-    for number, heat in enumerate(heats, start=1):
-        annealer.effort.report(f"cooling {number} of {len(heats)}")
-        origins, share = [found[0].roles] * 2 if found else starts, max(1 / 3, 1 / len(heats))
-        found.append(annealer.cheapen(year, origins, heat * scales[0], scales[1], share))
-        found.sort(key=lambda each: each[:2])
-        if found[0].excess or annealer.stopped:
-            break
-    if found[0].excess and not annealer.stopped:
-        annealer.effort.report("the bands are tight; trying again with a firmer penalty")
-        found.insert(0, annealer.cheapen(year, starts, scales[0], 100 * scales[1], share=0.4))
-    if found[0].excess and not annealer.stopped:
-        annealer.effort.report("no selection is within the allowance yet; looking for the fewest violations")
-        found.append(annealer.steady(year, [min(found, key=lambda each: each[:2]).roles] * 2, share=0.3))
-        if not (found[-1].excess or annealer.stopped):
-            found.append(annealer.cheapen(year, [found[-1].roles] * 2, scales[0], 10_000 * scales[1], share=0.2))
-    return [each.roles for each in sorted(found, key=lambda each: each[:2], reverse=True)]
-
-
-def _plan(problem: Problem, roles: Ints, bound: float, *, is_proved: bool, stopped: bool, by_cost: bool) -> Plan:
-    replay, selection = _replay(problem, roles), to_selection(problem, roles)
+def _allocation(problem: Problem, roles: Ints, bound: float, budget: Budget) -> Allocation:
+    replay = _replay(problem, roles)
+    status: Status = "feasible"
     if replay.violations > problem.scheme.max_violations:
-        return Plan(selection, replay, bound, "infeasible" if math.isinf(bound) else "not found", stopped)
-    plan = Plan(selection, replay, bound, "feasible", stopped)
-    return replace(plan, status="optimal") if is_proved or (by_cost and plan.bound == plan.cost) else plan
+        status = "infeasible" if math.isinf(bound) else "not found"
+    return Allocation(to_selection(problem, roles), replay, bound, status, budget.stopped)
+
+
+def _optimal_if_at_bound(found: Allocation) -> Allocation:
+    return replace(found, status="optimal") if found.status == "feasible" and found.bound == found.cost else found
 
 
 def _replay(problem: Problem, roles: Ints) -> Replay:
     return simulate(problem, to_selection(problem, roles))
 
 
-def _is_enough(problem: Problem, roles: Ints) -> bool:
+def _is_feasible(problem: Problem, roles: Ints) -> bool:
     return _replay(problem, roles).violations <= problem.scheme.max_violations
-
-
-def _total(costs: Floats, roles: Ints) -> float:
-    return math.fsum(costs[np.arange(len(roles)), roles])
-
-
-def _round(problem: Problem, costs: Floats, relaxation: Relaxation | None) -> Ints:
-    """Deal the feeders that the relaxation favours, or the cheapest for their size, each to the emptiest role."""
-    size = problem.demand.mw.mean(axis=0) / problem.total_mw[""].mean()
-    bands = list_bands(problem)[: costs.shape[1] - 1]
-    lacking, roles = np.array([0.75 * band.low + 0.25 * band.high for band in bands]), costs.argmin(axis=1)
-    favour = relaxation.parts.sum(axis=1).round(6) if relaxation else np.zeros(len(size))
-    for j in np.lexsort((costs[:, 0] / np.maximum(size, 1e-12), -favour, np.isfinite(costs[:, -1]))):
-        role = int(np.argmax(np.where(np.isfinite(costs[j, :-1]), lacking, -np.inf)))
-        fits = np.isfinite(costs[j, role]) and 0 < size[j] < 2 * lacking[role]
-        roles[j] = role if fits or np.isinf(costs[j, -1]) else len(bands)
-        lacking[role] -= size[j] * (roles[j] == role)
-    return np.asarray(roles)
-
-
-def _abandon_blocks(problem: Problem, costs: Floats, roles: Ints) -> Ints:
-    """An allowance of a whole year's periods can be spent on leaving the largest block empty."""
-    scheme = problem.scheme
-    largest = np.argsort(scheme.targets_pct)[::-1][: scheme.max_violations // len(problem.demand.times)]
-    emptied = np.isin(roles % len(scheme.targets_pct), largest) & np.isfinite(costs[:, -1])
-    return np.where(emptied, costs.shape[1] - 1, roles)
-
-
-def _price_changes(
-    problem: Problem, costs: Floats, previous: Selection, change_cost: float | None
-) -> tuple[Floats, Ints, float]:
-    """The costs with each change priced, the nearest allowed roles to the old ones, and that price."""
-    old, feeders = to_roles(problem, previous), np.arange(len(costs))
-    if change_cost is None:  # One change must outweigh any saving.
-        change_cost = float(np.nan_to_num(costs, posinf=0).max(axis=1).sum()) + 1
-    priced = costs + change_cost
-    can_stay = np.array(
-        [(f.name in previous) == (role < costs.shape[1] - 1) for f, role in zip(problem.feeders, old, strict=True)]
-    )
-    priced[feeders[can_stay], old[can_stay]] = costs[feeders[can_stay], old[can_stay]]
-    return priced, np.where(np.isfinite(costs[feeders, old]), old, costs.argmin(axis=1)), change_cost
-
-
-def _prove(
-    problem: Problem, costs: Floats, roles: Ints, effort: Effort, must_stop: Callable[[], bool]
-) -> tuple[Ints, float]:
-    """The MILP on the times that its own answers have violated. Returns the best roles, and a floor under `costs`."""
-    solver = Solver(node_limit=math.ceil(MILP_NODES * effort.scale), time_limit_s=effort.time_limit_s)
-    periods, floor, prices = len(problem.demand.times), 0.0, np.nan_to_num(costs, posinf=0)
-    times = set(np.linspace(0, periods - 1, TIMES_A_ROUND).astype(int).tolist())
-    start = to_selection(problem, roles) if _is_enough(problem, roles) else None
-    for _ in range(MILP_ROUNDS):
-        model = formulation.build(problem.during(sorted(times)))
-        extra = sum(float(prices[j, k] - prices[j, -1]) * chosen for (j, k), chosen in model.chosen.items())
-        model.objective.set_value(extra + float(prices[:, -1].sum()))
-        try:
-            solution = milp.solve(model, solver, start=start)
-        except InfeasibleError:
-            return roles, math.inf
-        except NoSolutionError:
-            break
-        floor, replay = max(floor, solution.result.bound), simulate(problem, solution.selection)
-        if replay.violations <= problem.scheme.max_violations:
-            return to_roles(problem, solution.selection), floor
-        missed = [t for t in np.flatnonzero(replay.violated.any(axis=1)).tolist() if t not in times]
-        if not missed or solution.result.status != "optimal" or must_stop():
-            break
-        times.update(missed[:: math.ceil(len(missed) / TIMES_A_ROUND)])
-    return roles, floor

@@ -10,15 +10,28 @@ import numpy as np
 from gridlib.arrays import Floats, Records
 from gridlib.blocks.inputs import Problem, Selection
 from gridlib.errors import did_you_mean, refuse
+from gridlib.results import Rows, Tabular
 
 ROUNDING_PCT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class Replay(Tabular):
     """A selection through the demand. Each array has a row for each time, and a column for each block.
 
-    Where regions have a target for their total, `violated` has a further column for each region.
+    Attributes
+    ----------
+    problem
+        The demand, the feeders and the targets.
+    cost
+        The sum over the selection.
+    share_pct
+        Each block's share of the demand, in per cent.
+    flexible_pct
+        The flexible part of that share.
+    violated
+        Whether the block is outside its band. Where regions have a target for their total, there is a further column
+        for each region.
     """
 
     problem: Problem
@@ -26,6 +39,8 @@ class Replay:
     share_pct: Floats
     flexible_pct: Floats
     violated: Records
+
+    _index = "block"
 
     @property
     def violations(self) -> int:
@@ -37,17 +52,55 @@ class Replay:
         """The same, in per cent of all block-periods."""
         return float(100 * self.violated.mean())
 
+    def rows(self) -> Rows:
+        """Each block's target, its least, mean and most share, and its violations."""
+        return [
+            {
+                "block": block + 1,
+                "target_pct": float(target_pct),
+                "least_pct": float(self.share_pct[:, block].min()),
+                "mean_pct": float(self.share_pct[:, block].mean()),
+                "most_pct": float(self.share_pct[:, block].max()),
+                "violations": int(self.violated[:, block].sum()),
+            }
+            for block, target_pct in enumerate(self.problem.scheme.targets_pct)
+        ]
+
+    def _caption(self) -> str:
+        return f"The cost is {self.cost:,.0f}."
+
 
 def simulate(problem: Problem, selection: Selection) -> Replay:
-    """Replay a selection. Raises `InputError` if it has a feeder, a block or a kind of relay that the problem lacks."""
+    """Replay a selection. Raises `InputError` if it has a feeder, a block or a kind of relay that the problem lacks.
+
+    Parameters
+    ----------
+    problem
+        The demand, the feeders and the targets.
+    selection
+        The relay of each feeder that has one, by the feeder's name.
+
+    Examples
+    --------
+    >>> from gridlib import blocks
+    >>> demand = blocks.Demand([1, 2], ("A", "B"), [[10, 90], [20, 80]])
+    >>> problem = blocks.Problem(demand, [blocks.Feeder("A", 1), blocks.Feeder("B", 1)], blocks.Scheme([10]))
+    >>> replay = blocks.simulate(problem, {"A": blocks.Relay(1)})
+    >>> replay.share_pct.tolist(), replay.violations
+    ([[10.0], [20.0]], 1)
+    """
     refuse(*selection_faults(problem, selection))
-    scheme, feeders = problem.scheme, problem.feeders
+    scheme = problem.scheme
+    feeders = problem.feeders
     targets = np.array(scheme.targets_pct)
-    in_block, is_flexible, costs = np.zeros((len(feeders), len(targets))), np.zeros((len(feeders), 1)), []
+    in_block = np.zeros((len(feeders), len(targets)))
+    is_flexible = np.zeros((len(feeders), 1))
+    costs = []
     for j, feeder in enumerate(feeders):
         if feeder.name in selection:
             block, flexible = selection[feeder.name]
-            in_block[j, block - 1], is_flexible[j] = 1, flexible
+            in_block[j, block - 1] = 1
+            is_flexible[j] = flexible
             costs.append(feeder.cost_flexible or 0.0 if flexible else feeder.cost)
 
     def share_pct(counted: Floats, region: str = "") -> Floats:
@@ -58,13 +111,15 @@ def simulate(problem: Problem, selection: Selection) -> Replay:
     def strays(shares: Floats, target: Floats | float, tolerance: float = scheme.tolerance_pct) -> Records:
         return np.abs(shares - target) > tolerance + ROUNDING_PCT
 
-    whole, flexible_part = share_pct(in_block), share_pct(in_block * is_flexible)
+    whole = share_pct(in_block)
+    flexible_part = share_pct(in_block * is_flexible)
     violated = strays(whole, targets)
     if scheme.flexible_targets_pct:
         parts = np.array(scheme.flexible_targets_pct)
         violated = strays(flexible_part, parts) | strays(whole - flexible_part, targets - parts)
     for region in problem.regions:
-        local, leeway = share_pct(in_block, region), scheme.leeway_in_regions_pct
+        local = share_pct(in_block, region)
+        leeway = scheme.leeway_in_regions_pct
         if scheme.regional == "blocks":
             violated |= strays(local, targets, leeway)
         else:
@@ -74,7 +129,9 @@ def simulate(problem: Problem, selection: Selection) -> Replay:
 
 def selection_faults(problem: Problem, selection: Selection) -> list[str]:
     """Why a selection cannot be replayed on this problem."""
-    feeders, blocks, faults = {f.name: f for f in problem.feeders}, len(problem.scheme.targets_pct), list[str]()
+    feeders = {f.name: f for f in problem.feeders}
+    blocks = len(problem.scheme.targets_pct)
+    faults = list[str]()
     for name, (block, flexible) in selection.items():
         if name not in feeders:
             faults.append(f'there is no feeder "{name}".{did_you_mean(name, feeders) if len(faults) < 20 else ""}')
@@ -85,6 +142,6 @@ def selection_faults(problem: Problem, selection: Selection) -> list[str]:
     return faults
 
 
-def broken_promises(problem: Problem, selection: Selection) -> list[str]:
+def misplaced_feeders(problem: Problem, selection: Selection) -> list[str]:
     """The preselected feeders that a selection lacks, and the excluded ones that it has."""
     return [f.name for f in problem.feeders if (f.excluded if f.name in selection else f.preselected)]

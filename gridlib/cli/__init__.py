@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import argparse
 import io
-import os
 import sys
 from collections.abc import Sequence
 
 from gridlib import __version__
 from gridlib.cli import blackstart, blocks, book, files, outages, reclosers, relays, reproduce
-from gridlib.cli.console import BAD_INPUT, FAILED, INTERRUPTED, tell
+from gridlib.cli.output import BAD_INPUT, FAILED, INTERRUPTED, deliver, tell
 from gridlib.errors import GridlibError, InputError
 
 __all__ = ["main"]
@@ -37,8 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
     try:
-        status: int = options.run(options)
-        sys.stdout.flush()
+        return deliver(options.run(options), options)
     except GridlibError as error:
         tell(str(error))
         return BAD_INPUT if isinstance(error, InputError) else FAILED
@@ -47,10 +45,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         tell("Interrupted.")
         return INTERRUPTED
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
-    return status
 
 
 def _is_interrupt(error: BaseException | None) -> bool:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from gridlib.cli.console import OK, Commands, add_command, tell
+from gridlib.cli.arguments import Commands, add_command
+from gridlib.cli.output import Output, tell
 
 
 def register(commands: Commands) -> None:
@@ -20,18 +21,16 @@ def register(commands: Commands) -> None:
     )
 
 
-def book(options: argparse.Namespace) -> int:
+def book(options: argparse.Namespace) -> Output:
     """Run the chapters and build the site."""
-    from gridlib.site import build_site
+    from gridlib.book.site import build_site
 
-    print(f"The book is built. Open {build_site(options.out, tell, strict=options.strict)}")
-    return OK
+    return Output([f"The book is built. Open {build_site(options.out, tell, strict=options.strict)}"])
 
 
-def notebooks(options: argparse.Namespace) -> int:
+def notebooks(options: argparse.Namespace) -> Output:
     """Write the chapters as Jupyter notebooks."""
-    from gridlib.notebooks import write_notebooks
+    from gridlib.book.notebooks import write_notebooks
 
     written = write_notebooks(options.folder, solutions=not options.no_solutions)
-    print(f"Wrote {len(written)} notebooks under {options.folder}.")
-    return OK
+    return Output([f"Wrote {len(written)} notebooks under {options.folder}."])

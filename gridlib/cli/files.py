@@ -6,8 +6,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from gridlib.cli import console
-from gridlib.cli.console import OK, Commands
+from gridlib.cli import arguments
+from gridlib.cli.arguments import Commands
+from gridlib.cli.output import Output, warn
 from gridlib.errors import refuse, some
 
 NEXT_COMMANDS = {
@@ -21,27 +22,27 @@ NEXT_COMMANDS = {
 
 def register(commands: Commands) -> None:
     """Add the two commands."""
-    parser = console.add_command(commands, "inspect", inspect, "inspect sweden")
+    parser = arguments.add_command(commands, "inspect", inspect, "inspect sweden")
     parser.add_argument(
         "paths", nargs="+", metavar="PATH", help="any input, a shipped case, or several files of demand"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON document in place of the table")
     parser.add_argument("--tables", metavar="DIR", help="write a network into a new folder, as three tables to edit")
-    console.add_demand_options(parser, gaps=False)
-    console.add_network_options(parser)
+    arguments.add_demand_options(parser, gaps=False)
+    arguments.add_network_options(parser)
 
-    parser = console.add_command(commands, "example", example, "example textbook my-network")
+    parser = arguments.add_command(commands, "example", example, "example textbook my-network")
     parser.add_argument("name", metavar="NAME", help="such as thesis, stand-in-small, textbook, route or six-bus")
     parser.add_argument("folder", metavar="DIR", help="where to write its files")
 
 
-def inspect(options: argparse.Namespace) -> int:
+def inspect(options: argparse.Namespace) -> Output:
     """Show what gridlib understands of a file."""
     from gridlib.files.inspection import describe
     from gridlib.files.networks import read_network, write_network
 
-    assumptions = console.assumptions_from(options)
-    summary = describe(options.paths, console.conventions_from(options), assumptions, console.warn)
+    assumptions = arguments.assumptions_from(options)
+    summary = describe(options.paths, arguments.conventions_from(options), assumptions, warn)
     if options.tables:
         folder = Path(options.tables)
         is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
@@ -50,12 +51,8 @@ def inspect(options: argparse.Namespace) -> int:
             None if is_free else f"{folder}: is already there. Choose a new folder.",
         )
         write_network(folder, read_network(options.paths[0], assumptions=assumptions))
-    if options.json:
-        console.print_json(summary)
-    else:
-        for key, value in summary.items():
-            print(f"{key:<{max(map(len, summary))}}  {_text(value)}")
-    return OK
+    width = max(map(len, summary))
+    return Output([f"{key:<{width}}  {_text(value)}" for key, value in summary.items()], summary)
 
 
 def _text(value: Any) -> str:
@@ -66,12 +63,13 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else f"{round(value, 3):,.12g}"
 
 
-def example(options: argparse.Namespace) -> int:
+def example(options: argparse.Namespace) -> Output:
     """Write a shipped case out, as a template to edit."""
     from gridlib.files.examples import write_example
 
     files = write_example(options.name, options.folder)
-    print("Wrote " + ", ".join(map(str, files)))
-    for command in (NEXT_COMMANDS[file.name] for file in files if file.name in NEXT_COMMANDS):
-        print("Try: gridlib " + command.format(f"{Path(options.folder).as_posix()}/").removesuffix("/."))
-    return OK
+    folder = f"{Path(options.folder).as_posix()}/"
+    commands = [
+        NEXT_COMMANDS[file.name].format(folder).removesuffix("/.") for file in files if file.name in NEXT_COMMANDS
+    ]
+    return Output(["Wrote " + ", ".join(map(str, files)), *(f"Try: gridlib {command}" for command in commands)])

@@ -3,55 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
-from gridlib.blackstart.inputs import Grid, Line, Problem, Sections, Unit
-from gridlib.errors import InputError, out_of_range, refuse, some
+from gridlib.blackstart.inputs import Grid, Problem, Sections, Unit
+from gridlib.errors import out_of_range, refuse
 from gridlib.files.cases import locate
-from gridlib.files.matpower import ISOLATED_BUS, read_case
+from gridlib.files.formats import find_format, read_as
+from gridlib.files.matpower_nets import read_matpower_grid
 from gridlib.files.output import write_csv
 from gridlib.files.tables import PathName, Row, read_table
 
 __all__ = ["read_grid", "read_problem", "read_profile", "read_sections", "read_units", "write_sections"]
 
-LEAST_REACTANCE_PU = 1e-6
-
 
 def read_grid(source: PathName, warn: Callable[[str], None] = lambda _: None) -> Grid:
-    """Read a MATPOWER case, or a shipped one by name. `warn` hears of each thing that had to be assumed."""
-    case = read_case(locate(source, "grids"))
-    buses, branches = case.matrices["bus"], case.matrices["branch"]
-    if negative := [bus.bus("BUS_I") for bus in buses if bus["PD"] < 0]:
-        warn(f"{source}: negative demand is generation, which stays off, so it counts as 0 at bus {some(negative)}.")
-    if shorted := [str(b.line) for b in branches if abs(b["BR_X"]) < LEAST_REACTANCE_PU and b["BR_STATUS"]]:
-        warn(f"{source}: the branch on line {some(shorted)} has no reactance; {LEAST_REACTANCE_PU:g} is assumed.")
-    isolated = {bus["BUS_I"] for bus in buses if bus["BUS_TYPE"] == ISOLATED_BUS}
-    lines = [
-        Line(
-            b.bus("F_BUS"),
-            b.bus("T_BUS"),
-            b["BR_X"] if abs(b["BR_X"]) >= LEAST_REACTANCE_PU else LEAST_REACTANCE_PU,
-            b["RATE_A"] if 0 < b["RATE_A"] < 1e12 else None,
-            b["BR_STATUS"] > 0 and not isolated & {b["F_BUS"], b["T_BUS"]},
-        )
-        for b in branches
-    ]
-    try:
-        return Grid({bus.bus("BUS_I"): max(0.0, bus["PD"]) for bus in buses}, lines)
-    except InputError as error:
-        raise InputError(*(f"{case.path}: {fault}" for fault in error.faults)) from None
+    """Read a transmission grid.
+
+    Parameters
+    ----------
+    source
+        A MATPOWER case, a file in another format of `FORMATS`, or the name of a shipped case.
+    warn
+        A function that receives a sentence for each thing that was assumed or passed over.
+    """
+    path = locate(source, "grids")
+    found = find_format("transmission case", path)
+    read = partial(read_as, found) if found else read_matpower_grid
+    grid: Grid = read(path, lambda message: warn(f"{source}: {message}"))
+    return grid
 
 
 def read_units(source: PathName, grid: Grid | None = None) -> list[Unit]:
-    """Read the black-start units and check their buses if a grid is given. An empty ramp is no limit."""
+    """Read the black-start units. An empty ramp is no limit.
+
+    Parameters
+    ----------
+    source
+        A file, or the name of a shipped case.
+    grid
+        If given, the units' buses are checked against it.
+    """
     columns = ("unit", "bus", "min_mw", "max_mw", "ramp_mw_per_h", "cost_per_mwh")
     table = read_table(locate(source, "starters"), columns, text=("unit", "bus"))
     rows_of_names: dict[str, int] = {}
     rows_of_buses: dict[str, int] = {}
 
     def unit(row: Row) -> Unit:
-        name, bus = row.text("unit"), bus_name(row.text("bus"), grid) if grid else row.text("bus")
-        first, neighbour = rows_of_names.setdefault(name, row.number), rows_of_buses.setdefault(bus, row.number)
+        name = row.text("unit")
+        bus = bus_name(row.text("bus"), grid) if grid else row.text("bus")
+        first = rows_of_names.setdefault(name, row.number)
+        neighbour = rows_of_buses.setdefault(bus, row.number)
         refuse(
             None
             if not grid or bus in grid.demand_mw
@@ -77,7 +79,13 @@ def bus_name(typed: str, grid: Grid) -> str:
 
 
 def read_profile(source: PathName) -> list[float]:
-    """Read the factor of each hour. The rows may come in any order, but no hour may be missing or repeated."""
+    """Read the factor of each hour. The rows may come in any order, but no hour may be missing or repeated.
+
+    Parameters
+    ----------
+    source
+        A file, or the name of a shipped profile.
+    """
     table = read_table(locate(source, "profiles"), ("hour", "factor"))
 
     def hour(row: Row) -> tuple[float, int, float]:
@@ -98,13 +106,36 @@ def read_profile(source: PathName) -> list[float]:
 
 
 def read_problem(case: PathName, units: PathName | None = None, profile: PathName | None = None) -> Problem:
-    """Read a whole problem. A shipped case has units of its own name, which `units` defaults to."""
+    """Read a whole problem. Each argument is a file, or the name of a shipped one.
+
+    Parameters
+    ----------
+    case
+        The grid.
+    units
+        The black-start units. A shipped case has units of its own, which are the default.
+    profile
+        The factor of each hour. The default is one hour at a factor of 1.
+
+    Examples
+    --------
+    >>> len(read_problem("ieee14", profile="day").factors)
+    24
+    """
     grid = read_grid(case)
     return Problem(grid, read_units(units or case, grid), read_profile(profile) if profile else (1.0,))
 
 
 def read_sections(path: PathName, grid: Grid) -> dict[str, list[str]]:
-    """Read a split, with the columns `bus, unit`. A bus with no unit is dark."""
+    """Read a split, with the columns `bus, unit`. A bus with no unit is dark.
+
+    Parameters
+    ----------
+    path
+        The file.
+    grid
+        The transmission grid.
+    """
     sections: dict[str, list[str]] = {}
     for row in read_table(path, ("bus", "unit"), text=("bus", "unit")).convert(lambda row: row):
         if row.text("unit"):
@@ -113,6 +144,16 @@ def read_sections(path: PathName, grid: Grid) -> dict[str, list[str]]:
 
 
 def write_sections(path: PathName, grid: Grid, sections: Sections) -> None:
-    """Write a file that `read_sections` reads back."""
+    """Write a file that `read_sections` reads back.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    grid
+        The transmission grid.
+    sections
+        The split: each unit's name, with the names of its buses.
+    """
     unit_of = {bus: unit for unit, buses in sections.items() for bus in buses}
     write_csv(path, [{"bus": bus, "unit": unit_of.get(bus, "")} for bus in grid.buses])

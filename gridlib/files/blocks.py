@@ -16,12 +16,20 @@ OPTIONAL = ("region", "voll", "cost_flexible", "preselected", "excluded")
 
 
 def read_feeders(path: PathName) -> list[Feeder]:
-    """Read each feeder's cost, and whatever else is given of it."""
+    """Read each feeder's cost, and whatever else is given of it.
+
+    Parameters
+    ----------
+    path
+        The file.
+    """
     table = read_table(path, ("feeder", "cost"), OPTIONAL, text=("feeder", "region", "preselected", "excluded"))
 
     def feeder(row: Row) -> Feeder:
-        name, (cost,) = row.key("feeder"), row.numbers("cost")
-        voll, cost_flexible = row.optional_number("voll"), row.optional_number("cost_flexible")
+        name = row.key("feeder")
+        (cost,) = row.numbers("cost")
+        voll = row.optional_number("voll")
+        cost_flexible = row.optional_number("cost_flexible")
         return Feeder(
             name, cost, row.text("region"), voll, cost_flexible, row.truth("preselected"), row.truth("excluded")
         )
@@ -30,7 +38,15 @@ def read_feeders(path: PathName) -> list[Feeder]:
 
 
 def write_feeders(path: PathName, feeders: Sequence[Feeder]) -> None:
-    """Write a file that `read_feeders` reads back."""
+    """Write a file that `read_feeders` reads back.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    feeders
+        The feeders.
+    """
     write_csv(
         path, [{"feeder": f.name, "cost": f.cost} | {name: getattr(f, name) for name in OPTIONAL} for f in feeders]
     )
@@ -46,11 +62,18 @@ def with_listed_names(demand: Demand, feeders: Sequence[Feeder]) -> Demand:
 
 
 def read_selection(path: PathName) -> dict[str, Relay]:
-    """Read `feeder, block`, and `flexible` if it is there. A block that is empty or 0 means no relay."""
+    """Read `feeder, block`, and `flexible` if it is there. A block that is empty or 0 means no relay.
+
+    Parameters
+    ----------
+    path
+        The file.
+    """
     table = read_table(path, ("feeder", "block"), ("flexible",), text=("feeder", "flexible"), may_be_empty=True)
 
     def relay(row: Row) -> tuple[str, Relay]:
-        name, block = row.key("feeder"), float(row.optional_number("block") or 0)
+        name = row.key("feeder")
+        block = float(row.optional_number("block") or 0)
         refuse(None if name else "feeder is empty.")
         if block < 0 or not block.is_integer():
             raise InputError(f"block is {block:g}, but must be a whole number from 1.")
@@ -65,5 +88,13 @@ def selection_rows(selection: Selection) -> list[dict[str, object]]:
 
 
 def write_selection(path: PathName, selection: Selection) -> None:
-    """Write a file that `read_selection` reads back."""
+    """Write a file that `read_selection` reads back.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    selection
+        The relay of each feeder that has one, by the feeder's name.
+    """
     write_csv(path, selection_rows(selection), ("feeder", "block", "flexible"))

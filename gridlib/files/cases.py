@@ -20,7 +20,8 @@ def shipped(kind: str) -> dict[str, Path]:
 
 def locate(name: PathName, kind: str) -> Path:
     """The user's file of that name if there is one, or else the shipped case."""
-    path, cases = Path(name), shipped(kind)
+    path = Path(name)
+    cases = shipped(kind)
     if str(name) in cases and not path.exists():
         return cases[str(name)]
     if not path.exists():

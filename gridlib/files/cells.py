@@ -16,16 +16,19 @@ from typing import IO, TYPE_CHECKING, Any
 from zipfile import BadZipFile, ZipFile
 
 from gridlib.errors import InputError
+from gridlib.files.formats import ZIP, find_format, read_as
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Sheet = list[list[Any]]
 Grid = list[tuple[int, list[str]]]
 """Rows of cells, each with the number that an editor or a spreadsheet would show beside it."""
 
-MOST_BYTES, MOST_CELLS, MOST_PARQUET_CELLS = 200_000_000, 30_000_000, 150_000_000
+MOST_BYTES = 200_000_000
+MOST_CELLS = 30_000_000
+MOST_PARQUET_CELLS = 150_000_000
 MOST_DEMAND_BYTES = 1_200_000_000
-ZIP, PARQUET = b"PK\x03\x04", b"PAR1"
 DELIMITERS = ",;\t|"
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -40,13 +43,9 @@ def readings(path: Path, content: bytes | None = None) -> Iterator[tuple[str, Gr
     The first of each pair is the delimiter, which is empty for a sheet or a Parquet file.
     """
     content = read_bytes(path) if content is None else content
-    if content.startswith(PARQUET):
-        data = read_parquet(content, path, MOST_CELLS)
-        rows = enumerate([list(data.columns), *data.to_numpy(object).tolist()], start=1)
-        yield "", [(number, [value_text(value) for value in row]) for number, row in rows]
-        return
-    if content.startswith(ZIP):
-        yield from (("", sheet) for sheet in _sheets(content, path))
+    if found := find_format("table", path, content):
+        for sheet in read_as(found, content, path):
+            yield "", [(number, [value_text(cell) for cell in row]) for number, row in enumerate(sheet, start=1)]
         return
     text = decode(content, path)
     for delimiter in DELIMITERS:
@@ -143,7 +142,14 @@ def decode(content: bytes, path: Path) -> str:
     raise InputError(f"{path}: is neither text (UTF-8, UTF-16 or Windows-1252) nor xlsx nor Parquet.")
 
 
-def _sheets(content: bytes, path: Path) -> list[Grid]:
+def parquet_sheets(content: bytes, path: Path) -> list[Sheet]:
+    """A Parquet file as one sheet."""
+    data = read_parquet(content, path, MOST_CELLS)
+    return [[list(data.columns), *data.to_numpy(object).tolist()]]
+
+
+def workbook_sheets(content: bytes, path: Path) -> list[Sheet]:
+    """Each sheet of an Excel workbook, as it is shown."""
     import openpyxl
 
     try:
@@ -151,10 +157,7 @@ def _sheets(content: bytes, path: Path) -> list[Grid]:
             raise BadZipFile(f"it holds more than the limit of {MOST_BYTES // 10**6} MB")
         with warnings.catch_warnings(action="ignore"):
             workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return [
-                [(number, [_cell_text(cell) for cell in row]) for number, row in enumerate(sheet.iter_rows(), start=1)]
-                for sheet in workbook.worksheets
-            ]
+            return [[[_cell_text(cell) for cell in row] for row in sheet.iter_rows()] for sheet in workbook.worksheets]
     except Exception as error:  # A damaged workbook can raise almost anything from the zip and XML layers.
         raise InputError(f"{path}: cannot be read as an xlsx workbook: {error}.") from error
 

@@ -47,13 +47,24 @@ MW_A_UNIT = {
 }
 COUNTERS_H = {"period": 0.5, "trading_period": 0.5, "tp": 0.5, "hour": 1.0}
 AUTHORITY_TEXT = ("poc", "nwk_code", "generation_type", "trader", "unit_measure", "flow_direction", "status")
-AUTHORITY_ZONE, HALF_HOUR = "Pacific/Auckland", pd.Timedelta(minutes=30)
+AUTHORITY_ZONE = "Pacific/Auckland"
+HALF_HOUR = pd.Timedelta(minutes=30)
 _GAP_ADVICE = "A gap is never read as 0. Say what to do with --gaps skip, --gaps interpolate or --gaps zero."
 
 
 @dataclass(frozen=True)
 class Conventions:
-    """What a file may leave open. `gaps` can "skip" the times that have one, "interpolate" them, or take "zero"."""
+    """What a file of demand may leave open.
+
+    Parameters
+    ----------
+    dates
+        How to read 03/04/2025: "day-first" or "month-first".
+    decimal_mark
+        How to read 1,250: "." or ",".
+    gaps
+        What to do with missing readings: "refuse" the file, "skip" those times, "interpolate", or take "zero".
+    """
 
     dates: DateOrder | None = None
     decimal_mark: Literal[".", ","] | None = None
@@ -95,9 +106,20 @@ def read_demand(
     conventions: Conventions = Conventions(),
     warn: Callable[[str], None] = lambda _: None,
 ) -> Demand:
-    """Read one file of demand, several, or a folder of them. `warn` hears of all that was passed over or filled in."""
+    """Read the demand on each feeder.
+
+    Parameters
+    ----------
+    sources
+        One file, several, or a folder of them.
+    conventions
+        What the files leave open.
+    warn
+        A function that receives a sentence for each thing that was assumed or passed over.
+    """
     readings = read_readings(sources, conventions, warn)
-    mw, is_gap = readings.mw, np.isnan(readings.mw.to_numpy())
+    mw = readings.mw
+    is_gap = np.isnan(readings.mw.to_numpy())
     if count := int(is_gap.sum()):
         if conventions.gaps == "refuse":
             places = readings.gaps or [
@@ -182,7 +204,8 @@ def _read_file(path: Path, conventions: Conventions, warn: Callable[[str], None]
 
 def _within_days(frame: Frame, days: pd.DatetimeIndex, counter: str) -> tuple[Ints, pd.Index[Any]]:
     """The times of a file that has a date and, beside it, the number of a half hour or of an hour."""
-    numbers, step_h = frame.numbers(frame.names.index(counter)), COUNTERS_H[counter]
+    numbers = frame.numbers(frame.names.index(counter))
+    step_h = COUNTERS_H[counter]
     steps = numbers - (0 if (numbers == 0).any() else 1)
     for place in np.flatnonzero(~np.isin(steps, np.arange(24 / step_h)))[:MOST_FAULTS_SHOWN]:
         frame.blame(place, f"{counter} must be a whole number within a day of 24 hours. For other days, give a time.")
@@ -213,10 +236,8 @@ def _wide(frame: Frame, times: pd.Index[Any], clock: list[int], warn: Callable[[
         if unit := re.search(r"(?i)\s*[(\[]([km]wh?)[)\]]$", frame.header[column]):
             mw[n] *= _to_mw(frame, unit[1])
             frame.header[column] = frame.header[column][: unit.start()]
-    names, is_used = (
-        np.array([frame.header[column] for column in columns], object),
-        np.asarray(~np.isnan(mw).all(axis=1)),
-    )
+    names = np.array([frame.header[column] for column in columns], object)
+    is_used = np.asarray(~np.isnan(mw).all(axis=1))
     for n in np.flatnonzero(is_used).tolist():
         if re.fullmatch(
             r"(grand_)?(total|sum)(_mw)?",
@@ -292,7 +313,8 @@ def _authority(frame: Frame, conventions: Conventions) -> pd.DataFrame:
     key = (meter * len(days) + day) * len(feeders) + which
     _blame_repeats(frame, key, lambda n: f'"{feeders[which[n]]}" on {midnights[day[n]]:%Y-%m-%d}, for this trader,')
 
-    first, mw = np.cumsum(lengths) - lengths, np.zeros((lengths.sum(), len(feeders)))
+    first = np.cumsum(lengths) - lengths
+    mw = np.zeros((lengths.sum(), len(feeders)))
     is_metered = np.zeros(mw.shape, bool)
     for period in range(50):
         title = f"tp{period + 1}"

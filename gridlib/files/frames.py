@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,11 @@ import pandas as pd
 from gridlib.arrays import Floats, Ints
 from gridlib.errors import MOST_FAULTS_SHOWN, InputError
 from gridlib.files import cells
+from gridlib.files.formats import PARQUET, find_format
 from gridlib.files.tables import ROWS_ABOVE_HEADER, column_name, find_decimal_mark, parse_number, unguarded
 
-SAMPLE_BYTES, EXACT_BYTES = 2_000_000, 20_000_000
+SAMPLE_BYTES = 2_000_000
+EXACT_BYTES = 20_000_000
 GAPS = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 
 
@@ -50,7 +52,8 @@ class Frame:
             if not np.isinf(values).any():
                 return values
         codes, texts = pd.factorize(self.text(column))
-        values, faults = np.full(len(texts), np.nan), {}
+        values = np.full(len(texts), np.nan)
+        faults = {}
         for n, text in enumerate(texts):
             try:
                 values[n] = (
@@ -73,12 +76,12 @@ def read_frame(
 ) -> Frame:
     """Read a table whose header is the widest early row with a key column. `text` names columns that are no numbers."""
     content = cells.read_bytes(path, cells.MOST_DEMAND_BYTES)
-    if content.startswith(cells.PARQUET):
+    if content.startswith(PARQUET):
         data = cells.read_parquet(content, path)
-        _, header = _find_header(path, [("", [(1, [name.strip() for name in data.columns])])], is_key, needs)[2]
+        header = _find_header(path, [("", [(1, [name.strip() for name in data.columns])])], is_key, needs).titles
         data = data.set_axis(range(len(header)), axis=1)
         return _without_blanks(Frame(path, header, data, np.arange(len(data)) + 2, decimal_mark or "."))
-    is_text = not content.startswith(cells.ZIP)
+    is_text = find_format("table", path, content) is None
     if is_text and not (content.isascii() and b"\x00" not in content):
         content = cells.decode(content, path).encode()
     content = content.rstrip(b"\x1a") if is_text else content
@@ -88,7 +91,7 @@ def read_frame(
         if is_cut
         else content
     )
-    delimiter, grid, (number, header) = _find_header(path, cells.readings(path, sample), is_key, needs)
+    delimiter, grid, number, header = _find_header(path, cells.readings(path, sample), is_key, needs)
     body = [(n, row) for n, row in grid if n > number]
     is_number = [column_name(title) not in text for title in header]
     numerals = {
@@ -118,20 +121,27 @@ def read_frame(
     return _without_blanks(frame)
 
 
-def _find_header(
-    path: Path, readings: Any, is_key: Callable[[str], bool], needs: str
-) -> tuple[str, cells.Grid, tuple[int, list[str]]]:
+class _Header(NamedTuple):
+    """A row that may be the header, with its number, in one way of reading the file."""
+
+    delimiter: str
+    grid: cells.Grid
+    number: int
+    titles: list[str]
+
+
+def _find_header(path: Path, readings: Any, is_key: Callable[[str], bool], needs: str) -> _Header:
     found = [
-        (sum(map(bool, row)), -number, delimiter, grid, (number, row))
+        _Header(delimiter, grid, number, row)
         for delimiter, grid in readings
         for number, row in grid[:ROWS_ABOVE_HEADER]
         if sum(map(bool, row)) > 1 and any(is_key(column_name(cell)) for cell in row)
     ]
     if not found:
         raise InputError(f"{path}, row 1: has no header of a file of demand, which needs {needs}.")
-    if len({id(grid) for _, _, delimiter, grid, _ in found if not delimiter}) > 1:
+    if len({id(header.grid) for header in found if not header.delimiter}) > 1:
         raise InputError(f"{path}: has demand on several sheets. Save each as a file of its own, and give them all.")
-    return max(found, key=lambda each: each[:2])[2:]
+    return max(found, key=lambda header: (sum(map(bool, header.titles)), -header.number))
 
 
 def _parse(
@@ -163,13 +173,15 @@ def _parse(
 
 def _without_blanks(frame: Frame) -> Frame:
     """Drop blank rows, comments, and the header where it is repeated."""
-    first, keep = frame.text(0), np.ones(len(frame.data), bool)
+    first = frame.text(0)
+    keep = np.ones(len(frame.data), bool)
     suspects = np.flatnonzero(first.isin(["", frame.header[0]]) | first.str.startswith("#"))
     for place, row in zip(suspects, frame.data.iloc[suspects].to_numpy(), strict=True):
         texts = [cells.value_text(value) for value in row]
         keep[place] = any(texts[1:]) and texts != frame.header
     if not keep.all():
-        frame.data, frame.rows = frame.data[keep].reset_index(drop=True), frame.rows[keep]
+        frame.data = frame.data[keep].reset_index(drop=True)
+        frame.rows = frame.rows[keep]
     if not len(frame.data):
         raise InputError(f"{frame.path}: there are no rows below the header.")
     return frame

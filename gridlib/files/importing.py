@@ -10,14 +10,31 @@ import networkx as nx
 
 from gridlib.errors import out_of_range, refuse, some
 from gridlib.network import Device, Line, Network, Node
-from gridlib.network.model import DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H, MOST_NODES, SWITCHGEAR
+from gridlib.network.elements import DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H, SWITCHGEAR
+from gridlib.network.model import MOST_NODES
 
 Warn = Callable[[str], None]
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """What a power-flow model does not say. `switchgear` is by default "manual" if it has no switches, else "none"."""
+    """What to assume of a network from a power-flow tool, which has no data on reliability.
+
+    Parameters
+    ----------
+    kw_per_customer
+        The load of one customer, in kW.
+    failures_per_km
+        A line's failures a year, for each km.
+    failures_per_line
+        The failures a year of a line with no known length.
+    repair_h, switching_h
+        The hours until a failure is repaired, and until it is isolated.
+    switchgear
+        The switchgear at every node. The default is "manual" if no line has a switch, and "none" otherwise.
+    breakers
+        Whether to add a breaker at the head of each feeder that has none.
+    """
 
     kw_per_customer: float = 3.0
     failures_per_km: float = 0.02
@@ -125,7 +142,8 @@ def assemble(buses: Sequence[Bus], branches: Sequence[Branch], assumptions: Assu
 
 def _merge_buses(buses: Sequence[Bus], branches: Sequence[Branch], warn: Warn) -> dict[str, str]:
     """A closed coupler stays a switch unless it is on a loop. Sources whose transformers share a busbar become one."""
-    closed, sources = [b for b in branches if not b.is_open], [bus.name for bus in buses if bus.is_source]
+    closed = [b for b in branches if not b.is_open]
+    sources = [bus.name for bus in buses if bus.is_source]
     graph: nx.MultiGraph[Any] = nx.MultiGraph([*(b.ends for b in closed), *((0, source) for source in sources)])
     bridges = {frozenset(edge) for edge in nx.bridges(graph)}
     groups = nx.utils.UnionFind(bus.name for bus in buses)
@@ -209,7 +227,9 @@ def _unprotected_heads(branches: list[Branch], sources: list[str]) -> list[tuple
     for branch in branches:
         for end in () if branch.is_open else branch.ends:
             at.setdefault(end, []).append(branch)
-    heads, waiting, seen = [], [(source, False) for source in dict.fromkeys(sources)], set(sources)
+    heads = []
+    waiting = [(source, False) for source in dict.fromkeys(sources)]
+    seen = set(sources)
     for node, is_guarded in waiting:
         for branch in at.get(node, ()):
             near = branch.ends.index(node)

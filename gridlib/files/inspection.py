@@ -5,32 +5,21 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gridlib.errors import InputError, did_you_mean
-from gridlib.files import cells, networks
+from gridlib.files import blackstart, blocks, cells, networks, relays
 from gridlib.files.cases import KINDS, shipped
+from gridlib.files.demand import Conventions, read_readings
+from gridlib.files.formats import PARQUET, find_format
 from gridlib.files.importing import Assumptions
 from gridlib.files.tables import ROWS_ABOVE_HEADER, PathName, column_name, read_table
 
-if TYPE_CHECKING:
-    from gridlib.files.demand import Conventions
-    from gridlib.network import Network
-
 Summary = dict[str, Any]
-SIGNATURES = {
-    "network": {"node", "source"},
-    "black-start units": {"unit", "bus", "max_mw"},
-    "units": {"unit", "output_mw"},
-    "settings": {"setpoint_hz"},
-    "limits": {"frequency_hz", "max_s"},
-    "weights": {"outage", "weight"},
-    "profile": {"hour", "factor"},
-    "feeders": {"feeder", "cost"},
-    "selection": {"feeder", "block"},
-    "split": {"bus", "unit"},
-}
 SAMPLE_BYTES = 2_000_000
 
 
@@ -39,23 +28,24 @@ def describe(
 ) -> Summary:
     """Read any input as its command would. Several files together must be demand."""
     path = _locate(sources[0])
-    kind = "demand" if len(sources) > 1 else _kind_of(path)
+    if len(sources) > 1:
+        return _demand(sources, conventions, warn)
+    is_grid = path.is_file() and find_format("transmission case", path)
+    if path.is_file() and find_format("network", path):
+        try:
+            return _network(path, assumptions, warn)
+        except InputError as error:
+            if not (is_grid and any("completes" in fault or "no bus is a source" in fault for fault in error.faults)):
+                raise
+            warn(f"{path}: is not radial, so it serves `gridlib blackstart`, but not Parts III and IV.")
+    if is_grid:
+        return _transmission(path, warn)
+    kind = _kind_of(path)
     if kind == "demand":
         return _demand(sources, conventions, warn)
-    if kind in ("network", "MATPOWER"):
-        notes: list[str] = []
-        try:
-            network = networks.read_network(path, notes.append, assumptions)
-        except InputError as error:
-            if kind == "network" or not any(
-                "completes" in fault or "no bus is a source" in fault for fault in error.faults
-            ):
-                raise
-            return _transmission(path, warn)
-        for note in notes:
-            warn(note)
-        return _network(network)
-    return {"kind": kind} | _table(kind, path)
+    if kind == "network":
+        return _network(path, assumptions, warn)
+    return {"kind": kind} | TABLES[kind].summarise(path)
 
 
 def _locate(source: PathName) -> Path:
@@ -72,29 +62,24 @@ def _kind_of(path: Path) -> str:
             if any(file.name.lower().startswith(("nodes.", "lines.")) for file in path.iterdir())
             else "demand"
         )
-    if form := networks.foreign_form(path):
-        return {".m": "MATPOWER", ".json": "network"}[form]
     content = cells.read_bytes(path, cells.MOST_DEMAND_BYTES)
-    if content.startswith(cells.PARQUET):
+    if content.startswith(PARQUET):
         headers = [list(cells.read_parquet(content, path).columns)]
     else:
         sample = (
             content
-            if content.startswith(cells.ZIP) or len(content) < SAMPLE_BYTES
+            if find_format("table", path, content) or len(content) < SAMPLE_BYTES
             else cells.decode(content, path)[:SAMPLE_BYTES].encode()
         )
         headers = [
             row for _, grid in cells.readings(path, sample) for _, row in grid[:ROWS_ABOVE_HEADER] if len(row) < 100
         ]
     names = [set(map(column_name, header)) for header in headers]
-    return next((kind for kind, needs in SIGNATURES.items() if any(needs <= each for each in names)), "demand")
+    signatures = {"network": {"node", "source"}} | {kind: table.columns for kind, table in TABLES.items()}
+    return next((kind for kind, needs in signatures.items() if any(needs <= each for each in names)), "demand")
 
 
 def _demand(sources: list[PathName], conventions: Conventions, warn: Callable[[str], None]) -> Summary:
-    import numpy as np
-
-    from gridlib.files.demand import read_readings
-
     readings = read_readings(sources, conventions, warn)
     mw = readings.mw.to_numpy()
     if gaps := int(np.isnan(mw).sum()):
@@ -117,7 +102,11 @@ def _demand(sources: list[PathName], conventions: Conventions, warn: Callable[[s
     }
 
 
-def _network(network: Network) -> Summary:
+def _network(path: Path, assumptions: Assumptions | None, warn: Callable[[str], None]) -> Summary:
+    notes: list[str] = []  # They are held back, in case the file turns out to be a transmission case.
+    network = networks.read_network(path, notes.append, assumptions)
+    for note in notes:
+        warn(note)
     return {
         "kind": "network",
         "nodes": len(network.nodes),
@@ -132,10 +121,7 @@ def _network(network: Network) -> Summary:
 
 
 def _transmission(path: Path, warn: Callable[[str], None]) -> Summary:
-    from gridlib.files.blackstart import read_grid
-
-    grid = read_grid(path, warn)
-    warn(f"{path}: is not radial, so it serves `gridlib blackstart`, but not Parts III and IV.")
+    grid = blackstart.read_grid(path, warn)
     return {
         "kind": "transmission case",
         "nodes": len(grid.buses),
@@ -153,41 +139,69 @@ def _at_either_frequency(read: Callable[[Path, float], Any], path: Path) -> Any:
     return read(path, 60.0)
 
 
-def _table(kind: str, path: Path) -> Summary:
-    from gridlib.files import blackstart, blocks, relays
+def _units(path: Path) -> Summary:
+    systems = relays.read_systems(path)
+    names = list(dict.fromkeys(unit.name for system in systems for unit in system.units))
+    output_mw = max(sum(unit.output_mw for unit in system.units) for system in systems)
+    return {"units": len(names), "levels": len(systems), "output_mw": output_mw, "names": names}
 
-    if kind == "units":
-        systems = relays.read_systems(path)
-        names = list(dict.fromkeys(unit.name for system in systems for unit in system.units))
-        output_mw = max(sum(unit.output_mw for unit in system.units) for system in systems)
-        return {"units": len(names), "levels": len(systems), "output_mw": output_mw, "names": names}
-    if kind == "settings":
-        stages = list(_at_either_frequency(relays.read_settings, path))
-        return {"stages": len(stages), "shed_pct": sum(stage.shed_pct for stage in stages)}
-    if kind == "feeders":
-        feeders = blocks.read_feeders(path)
-        counts = {
-            "feeders": len(feeders),
-            "preselected": sum(f.preselected for f in feeders),
-            "cost": sum(f.cost for f in feeders),
-        }
-        return counts | {"regions": sorted({f.region for f in feeders} - {""}), "names": [f.name for f in feeders]}
-    if kind == "selection":
-        selection = blocks.read_selection(path)
-        return {
-            "feeders": len(selection),
-            "blocks": dict(sorted(Counter(str(r.block) for r in selection.values()).items())),
-        }
-    if kind == "profile":
-        factors = blackstart.read_profile(path)
-        return {"hours": len(factors), "least_factor": min(factors), "most_factor": max(factors)}
-    if kind == "black-start units":
-        units = blackstart.read_units(path)
-        return {
-            "units": len(units),
-            "max_mw": sum(unit.max_mw for unit in units),
-            "buses": [unit.bus for unit in units],
-        }
-    if kind == "limits":
-        return {"rows": len(_at_either_frequency(relays.read_limits, path))}
-    return {"rows": len(read_table(path, sorted(SIGNATURES[kind])).convert(lambda row: row))}
+
+def _settings(path: Path) -> Summary:
+    stages = _at_either_frequency(relays.read_settings, path)
+    return {"stages": len(stages), "shed_pct": sum(stage.shed_pct for stage in stages)}
+
+
+def _limits(path: Path) -> Summary:
+    return {"rows": len(_at_either_frequency(relays.read_limits, path))}
+
+
+def _feeders(path: Path) -> Summary:
+    feeders = blocks.read_feeders(path)
+    return {
+        "feeders": len(feeders),
+        "preselected": sum(feeder.preselected for feeder in feeders),
+        "cost": sum(feeder.cost for feeder in feeders),
+        "regions": sorted({feeder.region for feeder in feeders} - {""}),
+        "names": [feeder.name for feeder in feeders],
+    }
+
+
+def _selection(path: Path) -> Summary:
+    selection = blocks.read_selection(path)
+    in_block = Counter(str(relay.block) for relay in selection.values())
+    return {"feeders": len(selection), "blocks": dict(sorted(in_block.items()))}
+
+
+def _profile(path: Path) -> Summary:
+    factors = blackstart.read_profile(path)
+    return {"hours": len(factors), "least_factor": min(factors), "most_factor": max(factors)}
+
+
+def _black_start_units(path: Path) -> Summary:
+    units = blackstart.read_units(path)
+    return {"units": len(units), "max_mw": sum(unit.max_mw for unit in units), "buses": [unit.bus for unit in units]}
+
+
+def _count_rows(columns: list[str], path: Path) -> Summary:
+    return {"rows": len(read_table(path, columns).convert(lambda row: row))}
+
+
+class TableKind(NamedTuple):
+    """The columns by which a kind of table is known, and what to say of it."""
+
+    columns: set[str]
+    summarise: Callable[[Path], Summary]
+
+
+TABLES = {
+    "black-start units": TableKind({"unit", "bus", "max_mw"}, _black_start_units),
+    "units": TableKind({"unit", "output_mw"}, _units),
+    "settings": TableKind({"setpoint_hz"}, _settings),
+    "limits": TableKind({"frequency_hz", "max_s"}, _limits),
+    "weights": TableKind({"outage", "weight"}, partial(_count_rows, ["outage", "weight"])),
+    "profile": TableKind({"hour", "factor"}, _profile),
+    "feeders": TableKind({"feeder", "cost"}, _feeders),
+    "selection": TableKind({"feeder", "block"}, _selection),
+    "split": TableKind({"bus", "unit"}, partial(_count_rows, ["bus", "unit"])),
+}
+"""The first that fits a header is taken. A table that fits none is read as demand."""

@@ -25,7 +25,8 @@ COLUMNS = {
     "branch": ("F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "RATE_A", "RATE_B", "RATE_C", "TAP", "SHIFT", "BR_STATUS"),
     "gen": ("GEN_BUS", "PG", "QG", "QMAX", "QMIN", "VG", "MBASE", "GEN_STATUS", "PMAX", "PMIN"),
 }
-REFERENCE_BUS, ISOLATED_BUS = 3, 4
+REFERENCE_BUS = 3
+ISOLATED_BUS = 4
 _LEAST_COLUMNS = {"bus": 3, "branch": 11, "gen": 2}
 _FINITE = ("BUS_I", "BUS_TYPE", "PD", "F_BUS", "T_BUS", "BR_R", "BR_X", "BR_STATUS")
 _TEXT_OR_COMMENT = re.compile(r"""(?<![\w\])'])'(?:[^']|'')*'|"[^"]*"|[%#].*""")
@@ -67,7 +68,9 @@ class Case:
 
 def read_case(path: Path) -> Case:
     """Read and check a case. Every fault is reported, with its line."""
-    case, faults, depth = Case(path), [], 0
+    case = Case(path)
+    faults = []
+    depth = 0
     names: dict[str, Any] = {name: float(n) for columns in COLUMNS.values() for n, name in enumerate(columns, start=1)}
     for pieces in _statements(path):
         number, start = pieces[0]
@@ -129,7 +132,8 @@ def _matrix(kind: str, pieces: list[tuple[int, str]], names: dict[str, Any]) -> 
         if cells := "".join(piece for _, piece in parts).replace(",", " ").split():
             rows.append((next(number for number, piece in parts if piece.strip()), cells))
     width = max(_LEAST_COLUMNS[kind], *(size for size, _ in Counter(len(c) for _, c in rows).most_common(1)), 0)
-    records, faults = [], []
+    records = []
+    faults = []
     for number, cells in rows:
         try:
             refuse(
@@ -155,7 +159,8 @@ def _cell_reader(case: Case, kind: str) -> Any:
 
 def _assign(case: Case, text: str, names: dict[str, Any], *, is_conditional: bool) -> None:
     if (scaling := _SCALING.fullmatch(text)) and not is_conditional:
-        kind, factor = scaling[1], evaluate("1" + scaling[4], names)
+        kind = scaling[1]
+        factor = evaluate("1" + scaling[4], names)
         targets, sources = ([evaluate(c, names) for c in re.findall(r"\w+", scaling[n])] for n in (2, 3))
         is_plain = is_product("1" + scaling[4]) and ":" not in scaling[2]
         in_range = all(1 <= n <= len(COLUMNS[kind]) for n in targets + sources)

@@ -1,13 +1,16 @@
-"""A MATPOWER distribution case as a radial network."""
+"""A MATPOWER case as a radial distribution network, or as a transmission grid."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-from gridlib.errors import InputError
+from gridlib.blackstart.inputs import Grid, Line
+from gridlib.errors import blaming, some
 from gridlib.files.importing import Assumptions, Branch, Bus, Warn, assemble
 from gridlib.files.matpower import ISOLATED_BUS, REFERENCE_BUS, read_case
 from gridlib.network import Network
+
+LEAST_REACTANCE_PU = 1e-6
 
 
 def read_matpower(path: Path, assumptions: Assumptions, warn: Warn) -> Network:
@@ -39,7 +42,29 @@ def read_matpower(path: Path, assumptions: Assumptions, warn: Warn) -> Network:
         warn(f"{others} generators that are not on a reference bus are left out.")
     if ties := sum(branch.is_open for branch in branches):
         warn(f"{ties} branches are out of service, and are taken to be normally open points.")
-    try:
+    with blaming(path):
         return assemble(buses, branches, assumptions, warn)
-    except InputError as error:
-        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
+
+
+def read_matpower_grid(path: Path, warn: Warn) -> Grid:
+    """A case for black start. Its generators are ignored, since only black-start units run."""
+    case = read_case(path)
+    buses = case.matrices["bus"]
+    branches = case.matrices["branch"]
+    if negative := [bus.bus("BUS_I") for bus in buses if bus["PD"] < 0]:
+        warn(f"negative demand is generation, which stays off, so it counts as 0 at bus {some(negative)}.")
+    if shorted := [str(b.line) for b in branches if abs(b["BR_X"]) < LEAST_REACTANCE_PU and b["BR_STATUS"]]:
+        warn(f"the branch on line {some(shorted)} has no reactance; {LEAST_REACTANCE_PU:g} is assumed.")
+    isolated = {bus["BUS_I"] for bus in buses if bus["BUS_TYPE"] == ISOLATED_BUS}
+    lines = [
+        Line(
+            b.bus("F_BUS"),
+            b.bus("T_BUS"),
+            b["BR_X"] if abs(b["BR_X"]) >= LEAST_REACTANCE_PU else LEAST_REACTANCE_PU,
+            b["RATE_A"] if 0 < b["RATE_A"] < 1e12 else None,
+            b["BR_STATUS"] > 0 and not isolated & {b["F_BUS"], b["T_BUS"]},
+        )
+        for b in branches
+    ]
+    with blaming(case.path):
+        return Grid({bus.bus("BUS_I"): max(0.0, bus["PD"]) for bus in buses}, lines)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from gridlib.errors import InputError, refuse
+from gridlib.errors import InputError, blaming, refuse
 from gridlib.files.cells import read_text
 from gridlib.files.importing import Assumptions, Branch, Bus, Warn, assemble
 from gridlib.network import Network
@@ -32,7 +32,17 @@ TABLES = ("bus", "bus_geodata", "line", "trafo", "trafo3w", "impedance", "switch
 def from_pandapower(
     net: Mapping[str, Any], assumptions: Assumptions = Assumptions(), warn: Warn = lambda _: None
 ) -> Network:
-    """Convert a pandapower network, such as one of SimBench's. `warn` hears of all that was assumed or left out."""
+    """Convert a pandapower network, such as one of SimBench's.
+
+    Parameters
+    ----------
+    net
+        The pandapower network.
+    assumptions
+        What it does not say.
+    warn
+        A function that receives a sentence for each thing that was assumed or passed over.
+    """
     refuse(None if isinstance(net, Mapping) and "bus" in net else "this is no pandapower network: it has no buses.")
     return _convert({name: net[name].to_dict("index") if name in net else {} for name in TABLES}, assumptions, warn)
 
@@ -49,10 +59,8 @@ def read_pandapower(path: Path, assumptions: Assumptions, warn: Warn) -> Network
         raise InputError(f"{path}, line {error.lineno}: is not JSON: {error.msg}.") from None
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise InputError(f"{path}: is not a network as pandapower.to_json writes it.") from None
-    try:
+    with blaming(path):
         return _convert(tables, assumptions, warn)
-    except InputError as error:
-        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
 
 
 def _unwrapped(entry: Any) -> Any:
@@ -70,7 +78,9 @@ class _Element:
     """One row, which names itself in any fault."""
 
     def __init__(self, table: str, index: Any, cells: dict[str, Any]) -> None:
-        self.table, self.index, self.cells = table, index, cells
+        self.table = table
+        self.index = index
+        self.cells = cells
 
     def optional(self, column: str) -> float | None:
         value = self.cells.get(column)
@@ -110,7 +120,8 @@ def _convert(tables: dict[str, Table], assumptions: Assumptions, warn: Warn) -> 
     names = _names(tables["bus"], "")
     slack = [row for row in _rows(tables, "gen") if row.number("slack", 0)]
     sources = {row.bus("bus", names) for row in _rows(tables, "ext_grid") + slack if row.in_service}
-    load_kw, customers = dict.fromkeys(names.values(), 0.0), dict[str, float]()
+    load_kw = dict.fromkeys(names.values(), 0.0)
+    customers = dict[str, float]()
     for table, columns in LOADS.items():
         for row in (row for row in _rows(tables, table) if row.in_service):
             bus = row.bus("bus", names)
@@ -146,10 +157,12 @@ def _branches(tables: dict[str, Table], names: dict[Any, str], kv: dict[str, flo
     switches: dict[tuple[str, float, str], str] = {}
     for row in _rows(tables, "switch"):
         kind = "open" if not row.number("closed", 1) else "breaker" if str(row.cells.get("type")) == "CB" else "switch"
-        place = str(row.cells.get("et")), row.number("element"), row.bus("bus", names)
+        target = str(row.cells.get("et"))
+        bus = row.bus("bus", names)
+        place = target, row.number("element"), bus
         switches[place] = min(kind, switches.get(place, kind), key=("open", "breaker", "switch").index)
-        if place[0] == "b":
-            yield Branch(f"switch{row.index}", "coupler", (place[2], row.bus("element", names)), (kind, None))
+        if target == "b":
+            yield Branch(f"switch{row.index}", "coupler", (bus, row.bus("element", names)), (kind, None))
     spare = []
 
     def between(row: _Element, code: str, *columns: str) -> tuple[tuple[str, str], tuple[str | None, str | None]]:
@@ -161,11 +174,9 @@ def _branches(tables: dict[str, Table], names: dict[Any, str], kv: dict[str, flo
 
     line_names = _names(tables["line"], "line")
     for row in _rows(tables, "line"):
-        (ends, devices), km, count = (
-            between(row, "l", "from_bus", "to_bus"),
-            row.number("length_km"),
-            row.number("parallel", 1) or 1,
-        )
+        (ends, devices) = between(row, "l", "from_bus", "to_bus")
+        km = row.number("length_km")
+        count = row.number("parallel", 1) or 1
         ka = (row.optional("max_i_ka") or math.inf) * row.number("df", 1) * count
         capacity_kw = 1000 * math.sqrt(3) * kv.get(ends[0], 0) * ka if ka < 1e4 else None
         ohm = km * complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km")) / count
@@ -176,10 +187,10 @@ def _branches(tables: dict[str, Table], names: dict[Any, str], kv: dict[str, flo
     ]
     for row, code, name, winding, tag in windings:
         mva = row.number(f"sn{tag}_mva") * (row.number("parallel", 1) or 1)
-        pair = {"": "", "_mv": "_hv", "_lv": "_lv"}[
-            tag
-        ]  # pandapower's vk_hv is from HV to MV, and vk_lv from HV to LV.
-        z, r = row.number(f"vk{pair}_percent"), row.number(f"vkr{pair}_percent")
+        # pandapower's vk_hv is from HV to MV, and vk_lv from HV to LV.
+        pair = {"": "", "_mv": "_hv", "_lv": "_lv"}[tag]
+        z = row.number(f"vk{pair}_percent")
+        r = row.number(f"vkr{pair}_percent")
         ohm = complex(r, math.sqrt(max(0.0, z * z - r * r))) / 100 * row.number("vn_hv_kv") ** 2 / (mva or math.inf)
         yield Branch(
             name, "transformer", *between(row, code, "hv_bus", f"{winding}_bus"), 1000 * mva * row.number("df", 1), ohm

@@ -9,9 +9,10 @@ from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
 from gridlib.files.cases import locate
 from gridlib.files.output import write_csv
 from gridlib.files.tables import PathName, Row, read_table
+from gridlib.relays.contingencies import ALL_OTHERS, reweigh
 from gridlib.relays.inputs import (
+    Contingency,
     Limit,
-    Outage,
     Settings,
     Stage,
     System,
@@ -20,7 +21,6 @@ from gridlib.relays.inputs import (
     not_below_nominal,
     out_of_order,
 )
-from gridlib.relays.outages import ALL_OTHERS, reweigh
 
 __all__ = ["read_limits", "read_settings", "read_system", "read_systems", "read_weights", "write_settings"]
 
@@ -31,7 +31,19 @@ STAGE_NUMBERS = ("setpoint_hz", "delay_s", "shed_pct")
 def read_systems(
     source: PathName, nominal_hz: float = 60.0, damping: float = 2.0, governor_s: float = 5.0
 ) -> list[System]:
-    """Read a units file, or a shipped case by name: one system for each value in its optional `level` column."""
+    """Read a units file, or a shipped case by name: one system for each value in its optional `level` column.
+
+    Parameters
+    ----------
+    source
+        A file, or the name of a shipped system.
+    nominal_hz
+        The system's nominal frequency, in Hz.
+    damping
+        The per cent by which the load falls when the frequency falls by one per cent.
+    governor_s
+        The governors' time constant, in seconds.
+    """
     refuse(*dynamics_faults(nominal_hz, damping, governor_s))
     table = read_table(
         locate(source, "units"), ("unit", *UNIT_NUMBERS), ("headroom_mw", "level"), text=("unit", "level")
@@ -40,7 +52,8 @@ def read_systems(
     has_levels = any(row.text("level") for row in table.rows)
 
     def unit(row: Row) -> Unit:
-        name, level = row.text("unit"), row.text("level")
+        name = row.text("unit")
+        level = row.text("level")
         if name and first_row.setdefault((level, name), row.number) != row.number:
             raise InputError(f'unit "{name}" is already in row {first_row[level, name]}.')
         if has_levels and not level:
@@ -59,7 +72,24 @@ def read_systems(
 
 
 def read_system(source: PathName, nominal_hz: float = 60.0, damping: float = 2.0, governor_s: float = 5.0) -> System:
-    """Read a units file that has one level of demand."""
+    """Read a units file that has one level of demand.
+
+    Parameters
+    ----------
+    source
+        A file, or the name of a shipped system.
+    nominal_hz
+        The system's nominal frequency, in Hz.
+    damping
+        The per cent by which the load falls when the frequency falls by one per cent.
+    governor_s
+        The governors' time constant, in seconds.
+
+    Examples
+    --------
+    >>> read_system("thesis").load_mw
+    100.0
+    """
     first, *others = read_systems(source, nominal_hz, damping, governor_s)
     if others:
         raise InputError(f"{source}: has {1 + len(others)} levels of demand. Read it with read_systems.")
@@ -70,6 +100,13 @@ def read_settings(source: PathName, nominal_hz: float = 60.0) -> Settings:
     """Read a settings file, or a shipped one by name.
 
     A row whose `shed_pct` is "same" is a further setpoint of the stage above it (Appendix A).
+
+    Parameters
+    ----------
+    source
+        A file, or the name of shipped settings.
+    nominal_hz
+        The system's nominal frequency, in Hz.
     """
     table = read_table(locate(source, "settings"), STAGE_NUMBERS, ("rocof_hz_per_s",))
     stages: list[Stage] = []
@@ -107,12 +144,28 @@ def settings_rows(settings: Settings) -> list[dict[str, object]]:
 
 
 def write_settings(path: PathName, settings: Settings) -> None:
-    """Write a file that `read_settings` reads back unchanged."""
+    """Write a file that `read_settings` reads back unchanged.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    settings
+        The stages of load shedding.
+    """
     write_csv(path, settings_rows(settings))
 
 
 def read_limits(path: PathName, nominal_hz: float = 60.0) -> tuple[Limit, ...]:
-    """Read generator limits, with the columns `frequency_hz, max_s`."""
+    """Read generator limits, with the columns `frequency_hz, max_s`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    nominal_hz
+        The system's nominal frequency, in Hz.
+    """
 
     def limit(row: Row) -> Limit:
         frequency_hz, max_s = row.numbers("frequency_hz", "max_s")
@@ -122,18 +175,27 @@ def read_limits(path: PathName, nominal_hz: float = 60.0) -> tuple[Limit, ...]:
     return tuple(read_table(path, ("frequency_hz", "max_s")).convert(limit))
 
 
-def read_weights(path: PathName, outages: Sequence[Outage]) -> list[Outage]:
-    """Weigh outages from a file with the columns `outage, weight`. The units of "g1+g2" may come in any order."""
+def read_weights(path: PathName, contingencies: Sequence[Contingency]) -> list[Contingency]:
+    """Weigh contingencies from a file with the columns `outage, weight`. The units of "g1+g2" may come in any order.
+
+    Parameters
+    ----------
+    path
+        The file.
+    contingencies
+        The losses of generation to study, such as those from `list_contingencies`.
+    """
     table = read_table(path, ("outage", "weight"), text=("outage",))
-    names = [outage.name for outage in outages]
+    names = [contingency.name for contingency in contingencies]
     by_units = {_units_in(name): name for name in [*names, ALL_OTHERS]}
     weights: dict[str, float] = {}
 
     def add(row: Row) -> None:
-        typed, (weight,) = row.text("outage"), row.numbers("weight")
+        typed = row.text("outage")
+        (weight,) = row.numbers("weight")
         name = by_units.get(_units_in(typed))
         if name is None:
-            units = {unit for outage in outages for unit in outage.lost}
+            units = {unit for contingency in contingencies for unit in contingency.lost}
             strangers = [unit for unit in _units_in(typed)[1:] if unit not in units]
             hint = did_you_mean(strangers[0], sorted(units)) if strangers else did_you_mean(typed, names)
             raise InputError(f'there is no outage "{typed}".{hint}')
@@ -144,7 +206,7 @@ def read_weights(path: PathName, outages: Sequence[Outage]) -> list[Outage]:
 
     table.convert(add)
     with table.blame(table.rows):
-        return reweigh(outages, weights)
+        return reweigh(contingencies, weights)
 
 
 def _units_in(name: str) -> tuple[str, ...]:

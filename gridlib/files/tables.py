@@ -10,19 +10,21 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
-from gridlib.errors import InputError, did_you_mean, refuse
+from gridlib.errors import InputError, blaming, did_you_mean, refuse
 from gridlib.files.cells import Grid, readings
 
 PathName: TypeAlias = str | PathLike[str]
 Item = TypeVar("Item")
 
-ROWS_ABOVE_HEADER, MOST_ROWS = 50, 500_000
+ROWS_ABOVE_HEADER = 50
+MOST_ROWS = 500_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
-_YES, _NO = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}, {"0", "0.0", "0,0", "false", "f", "no", "n", ""}
+_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
+_NO = {"0", "0.0", "0,0", "false", "f", "no", "n", ""}
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2009\u2019](?=\d{3}(\D|$))")
 
@@ -52,12 +54,10 @@ class Table:
     @contextmanager
     def blame(self, rows: Sequence[Row]) -> Iterator[None]:
         """Name this file and these rows in any `InputError` raised inside."""
-        try:
+        first = rows[0].number
+        last = rows[-1].number
+        with blaming(f"{self.path}, row {first}" if first == last else f"{self.path}, rows {first} to {last}"):
             yield
-        except InputError as error:
-            first, last = rows[0].number, rows[-1].number
-            place = f"row {first}" if first == last else f"rows {first} to {last}"
-            raise InputError(*(f"{self.path}, {place}: {fault}" for fault in error.faults)) from None
 
 
 @dataclass(frozen=True)
@@ -115,10 +115,12 @@ def read_table(
 
     Headers may be in any case, and rows above the header, blank rows and other columns are passed over.
     """
-    path, wanted = Path(path), [*required, *optional]
+    path = Path(path)
+    wanted = [*required, *optional]
     delimiter, grid, start = _find_header(path, required)
     refuse(f"{path}: has more than the limit of {MOST_ROWS:,} rows." if len(grid) > MOST_ROWS else None)
-    header_number, header = grid[start][0], [column_name(cell) for cell in grid[start][1]]
+    header_number, titles = grid[start]
+    header = [column_name(title) for title in titles]
     place = f"{path}, row {header_number}"
     unknown = [name for name in header if name and name not in wanted]
     absent = [name for name in optional if name not in header]
@@ -160,21 +162,31 @@ def read_table(
     return table
 
 
-def _find_header(path: Path, required: Sequence[str]) -> tuple[str, Grid, int]:
+class _Header(NamedTuple):
+    """The delimiter, which is empty for a sheet, all the rows, and the place of the header among them."""
+
+    delimiter: str
+    grid: Grid
+    place: int
+
+
+def _find_header(path: Path, required: Sequence[str]) -> _Header:
     """The delimiter or sheet, and the row, in which the most required columns appear."""
-    best: tuple[int, str, Grid, int] = (0, "", [], 0)
+    best = None
+    most_found = 0
     for delimiter, grid in readings(path):
-        for index, (_, cells) in enumerate(grid[:ROWS_ABOVE_HEADER]):
+        for place, (_, cells) in enumerate(grid[:ROWS_ABOVE_HEADER]):
             found = len(set(required) & {column_name(cell) for cell in cells})
             if found == len(required):
-                return delimiter, grid, index
-            if found > best[0]:
-                best = found, delimiter, grid, index
-    if not best[0]:
+                return _Header(delimiter, grid, place)
+            if found > most_found:
+                best = _Header(delimiter, grid, place)
+                most_found = found
+    if best is None:
         raise InputError(
             f"{path}, row 1: no header has any of the columns that this file needs: {', '.join(required)}."
         )
-    return best[1:]
+    return best
 
 
 def column_name(cell: str) -> str:

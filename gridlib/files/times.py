@@ -29,7 +29,8 @@ _CLOCK = (
 )
 _STAMPS = [re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}{_CLOCK}", re.ASCII) for date in _DATES]
 _NUMBER = re.compile(r"\d{1,7}([.,]\d+)?", re.ASCII)
-_EXCEL_DAYS, _EXCEL_START = (20_000, 80_000), pd.Timestamp("1899-12-30")
+_EXCEL_DAYS = (20_000, 80_000)
+_EXCEL_START = pd.Timestamp("1899-12-30")
 
 
 class TimeError(InputError):
@@ -91,7 +92,8 @@ def _numbers(found: dict[str, str], order: DateOrder) -> tuple[int, int, int, fl
     if "one" in found:
         day, month = (found["one"], found["other"])[:: 1 if order == "day-first" else -1]
     else:
-        day, month = found["day"], found["month"]
+        day = found["day"]
+        month = found["month"]
     hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
     is_real = (hour, minute, second) <= ((12, 59, 59) if found["half"] else (24, 0, 0)) and max(minute, second) < 60
     hour = hour % 12 + 12 * (found["half"] == "p") if found["half"] else hour

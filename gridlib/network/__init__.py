@@ -3,6 +3,8 @@
 Its one-line diagram is in `gridlib.network.diagram`.
 """
 
-from gridlib.network.model import Device, Line, Network, NetworkError, Node, Site
+from gridlib.network.elements import Device, Line, Node, Site
+from gridlib.network.faults import NetworkError
+from gridlib.network.model import Network
 
 __all__ = ["Device", "Line", "Network", "NetworkError", "Node", "Site"]

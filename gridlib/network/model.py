@@ -1,118 +1,39 @@
-"""The three tables of a distribution network, checked once when it is made."""
+"""A distribution network: its three tables, checked against each other once when it is made."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
+from gridlib.errors import InputError, did_you_mean, not_one_of
+from gridlib.network.elements import DEVICE_KINDS, Device, Line, Node, Site
 from gridlib.network.faults import Fault, NetworkError
 from gridlib.network.tree import Tree, grow_tree
 
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["Device", "Line", "Network", "NetworkError", "Node", "Site"]
 
-DEVICE_KINDS = ("breaker", "recloser", "fuse", "switch", "open", "fault_indicator", "cable_guard")
-SWITCHGEAR = ("none", "manual", "remote")
-DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H = 4.0, 1.0
 MOST_NODES = 200_000
-
-
-class Site(NamedTuple):
-    """Where a line meets a node: the place for a device."""
-
-    line: str
-    node: str
-
-
-@dataclass(frozen=True)
-class Node:
-    """A bus, a pole or a substation. `failure_rate` is per year, and `generation_kw` is its offer in a restoration."""
-
-    name: str
-    source: bool = False
-    customers: float = 0
-    load_kw: float = 0.0
-    switchgear: str = "none"
-    generation_kw: float = 0.0
-    kv: float | None = None
-    x: float | None = None
-    y: float | None = None
-    failure_rate: float = 0.0
-    repair_h: float = DEFAULT_REPAIR_H
-    switching_h: float = DEFAULT_SWITCHING_H
-
-    def __post_init__(self) -> None:
-        load_fault = next(iter(_below_zero(self, "load_kw")), None)
-        refuse(
-            None if self.name else "the node has no name.",
-            _not_one_of("switchgear", self.switchgear, SWITCHGEAR),
-            f"{load_fault} Give generation as generation_kw." if load_fault else None,
-            *_below_zero(self, "customers", "generation_kw", "failure_rate", "repair_h", "switching_h"),
-            out_of_range("kv", self.kv, above=0),
-            out_of_range("x", self.x),
-            out_of_range("y", self.y),
-        )
-
-
-@dataclass(frozen=True)
-class Line:
-    """A line, a cable or a transformer. Its two ends may come in either order. No `capacity_kw` means no limit."""
-
-    name: str
-    from_node: str
-    to_node: str
-    capacity_kw: float | None = None
-    length_km: float | None = None
-    r_ohm: float = 0.0
-    x_ohm: float = 0.0
-    failure_rate: float = 0.0
-    repair_h: float = DEFAULT_REPAIR_H
-    switching_h: float = DEFAULT_SWITCHING_H
-
-    def __post_init__(self) -> None:
-        loops_back = f'line "{self.name}" has both ends at node "{self.from_node}".'
-        refuse(
-            None if self.name else "the line has no name.",
-            loops_back if self.from_node == self.to_node else None,
-            *_below_zero(self, "capacity_kw", "length_km", "r_ohm", "x_ohm", "failure_rate", "repair_h", "switching_h"),
-        )
-
-
-@dataclass(frozen=True)
-class Device:
-    """A `breaker`, `recloser` or `fuse` clears a fault below it. They and a `switch` can isolate. `open` is a tie."""
-
-    kind: str
-    line: str
-    node: str
-
-    def __post_init__(self) -> None:
-        refuse(_not_one_of("kind", self.kind, DEVICE_KINDS))
-
-    @property
-    def site(self) -> Site:
-        """Where it is."""
-        return Site(self.line, self.node)
-
-
-def _below_zero(record: object, *names: str) -> list[str | None]:
-    values = ((name, getattr(record, name)) for name in names)
-    return [
-        out_of_range(name, v, at_least=0, at_most=1e12) for name, v in values if v is not None and not 0 <= v <= 1e12
-    ]
-
-
-def _not_one_of(name: str, value: str, known: tuple[str, ...]) -> str | None:
-    return None if value in known else f'{name} is "{value}", but must be one of: {", ".join(known)}.'
 
 
 @dataclass(frozen=True)
 class Network:
-    """Nodes, lines and devices. With its open points open, every node has exactly one path to a source."""
+    """Nodes, lines and devices. With its open points open, every node has exactly one path to a source.
+
+    Parameters
+    ----------
+    nodes, lines, devices
+        The rows of its three tables.
+
+    Examples
+    --------
+    >>> from gridlib.network import Device, Line, Network, Node
+    >>> nodes = [Node("S", source=True), Node("A", customers=10)]
+    >>> Network(nodes, [Line("a", "S", "A", failure_rate=0.1)], [Device("breaker", "a", "S")])
+    Network(2 nodes, 1 lines, 1 devices)
+    """
 
     nodes: tuple[Node, ...]
     lines: tuple[Line, ...]
@@ -126,27 +47,53 @@ class Network:
             raise NetworkError([Fault("nodes", None, f"there are more than the limit of {MOST_NODES:,} nodes.")])
         if faults := _reference_faults(self):
             raise NetworkError(faults)
-        object.__setattr__(self, "tree", grow_tree(self))
+        object.__setattr__(self, "tree", grow_tree(self.nodes, self.lines, self.devices))
 
     def __repr__(self) -> str:
         return f"Network({len(self.nodes)} nodes, {len(self.lines)} lines, {len(self.devices)} devices)"
 
     def sites(self, kind: str) -> tuple[Site, ...]:
-        """Where the devices of one kind are."""
+        """Where the devices of one kind are.
+
+        Parameters
+        ----------
+        kind
+            A kind of `Device`, such as "recloser".
+        """
         return tuple(dict.fromkeys(device.site for device in self.devices if device.kind == kind))
 
     def adding(self, kind: str, sites: Iterable[tuple[str, str]]) -> Network:
-        """This network with a further device at each site."""
+        """This network with a further device at each site.
+
+        Parameters
+        ----------
+        kind
+            A kind of `Device`, such as "recloser".
+        sites
+            Pairs of a line's name and a node's.
+        """
         return replace(self, devices=(*self.devices, *(Device(kind, line, node) for line, node in sites)))
 
     def without(self, kind: str) -> Network:
-        """This network with no devices of one kind."""
-        if fault := _not_one_of("kind", kind, DEVICE_KINDS):
+        """This network with no devices of one kind.
+
+        Parameters
+        ----------
+        kind
+            A kind of `Device`, such as "recloser".
+        """
+        if fault := not_one_of("kind", kind, DEVICE_KINDS):
             raise InputError(fault)
         return replace(self, devices=tuple(device for device in self.devices if device.kind != kind))
 
     def graph(self, *, closed_only: bool = False) -> nx.MultiGraph[Any]:
-        """The network in networkx. Edges are keyed by line, carry its fields, and say whether it is `open`."""
+        """The network in networkx. Edges are keyed by line, carry its fields, and say whether it is `open`.
+
+        Parameters
+        ----------
+        closed_only
+            Whether to leave out the lines that have an open point.
+        """
         import networkx as nx
 
         open_lines = {site.line for site in self.sites("open")}
@@ -172,7 +119,8 @@ def _reference_faults(network: Network) -> list[Fault]:
             if record.name in seen:
                 faults.append(Fault(table, index, f'{table[:-1]} "{record.name}" appears twice.'))
             seen.add(record.name)
-    nodes, lines = {node.name for node in network.nodes}, {line.name: line for line in network.lines}
+    nodes = {node.name for node in network.nodes}
+    lines = {line.name: line for line in network.lines}
     if not any(node.source for node in network.nodes):
         faults.append(Fault("nodes", None, "no node is a source."))
     for index, line in enumerate(network.lines):

@@ -10,16 +10,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from gridlib.errors import some
+from gridlib.errors import MOST_FAULTS_SHOWN, some
+from gridlib.network.elements import Device, Line, Node
 from gridlib.network.faults import Fault, NetworkError
 
-if TYPE_CHECKING:
-    from gridlib.network.model import Line, Network, Node
-
-PROTECTS, ISOLATES, REMOTE, RECLOSER = 1, 2, 4, 8
+PROTECTS = 1
+ISOLATES = 2
+REMOTE = 4
+RECLOSER = 8
 """What a gate can do, as bits."""
+
+AUTOMATED = PROTECTS | REMOTE
+"""A recloser or a breaker: it both clears faults and switches by itself."""
 
 _POWERS = {
     "breaker": PROTECTS | ISOLATES | REMOTE,
@@ -63,7 +67,8 @@ class Tree:
 
     def site(self, element: int) -> tuple[str, str]:
         """The line and the node that meet at an element's gate."""
-        own, above = self.records[element].name, self.records[self.parent[element]].name
+        own = self.records[element].name
+        above = self.records[self.parent[element]].name
         return (above, own) if self.is_node[element] else (own, above)
 
     @cached_property
@@ -100,73 +105,92 @@ class Tree:
         return head <= element < self.end[head]
 
 
-def grow_tree(network: Network) -> Tree:
-    """Walk out from the sources. Raises `NetworkError` at a closed loop or a node with no supply."""
-    nodes = {node.name: node for node in network.nodes}
-    open_sites = set(network.sites("open"))
-    powers: dict[tuple[str, str], int] = {}
-    for device in network.devices:
-        powers[device.site] = powers.get(device.site, 0) | _POWERS.get(device.kind, 0)
-    hanging: dict[str, list[tuple[int, Line]]] = {name: [] for name in nodes}
-    for row, line in enumerate(network.lines):
-        closed = [end for end in (line.from_node, line.to_node) if (line.name, end) not in open_sites]
-        for name in closed or [line.from_node]:
-            hanging[name].append((row, line))
+def grow_tree(nodes: Sequence[Node], lines: Sequence[Line], devices: Sequence[Device]) -> Tree:
+    """Walk out from the sources, depth first. Raises `NetworkError` at a closed loop or a node with no supply."""
+    walk = _Walk(nodes, lines, devices)
+    for node in nodes:
+        if node.source:
+            walk.descend_from(node.name)
 
-    records: list[Node | Line] = []
-    parent: list[int] = []
-    gate: list[int] = []
-    is_node: list[bool] = []
-    at_node: dict[str, int] = {}
-    at_line: dict[str, int] = {}
-    reached_by: dict[str, Line | None] = {name: None for name, node in nodes.items() if node.source}
-    loops: list[Fault] = []
-    stack: list[tuple[str, int, tuple[int, Line] | None]] = [(name, -1, None) for name in reversed(reached_by)]
+    faults = walk.loops
+    if unfed := [row for row, node in enumerate(nodes) if node.name not in walk.node_element]:
+        names = some((f'"{nodes[row].name}"' for row in unfed), MOST_NAMES_SHOWN)
+        faults.append(Fault("nodes", unfed[0], f"no closed path leads from a source to {len(unfed)} node(s): {names}."))
+    if faults:
+        raise NetworkError(faults)
 
-    def add(record: Node | Line, above: int, line: str, node: str, *, node_element: bool) -> int:
-        records.append(record)
-        parent.append(above)
-        is_node.append(node_element)
-        gate.append(0 if above < 0 else powers.get((line, node), 0) | _POWERS.get(nodes[node].switchgear, 0))
-        return len(parent) - 1
-
-    while stack:
-        name, above, step = stack.pop()
-        feeder = ""
-        if step:
-            row, line = step
-            if line.name in at_line:
-                continue
-            feeder, far = line.name, line.to_node if line.from_node == name else line.from_node
-            above = at_line[feeder] = add(line, above, feeder, name, node_element=False)
-            if (feeder, far) in open_sites:
-                continue
-            if far in reached_by:
-                loops += [Fault("lines", row, _describe_loop(line, reached_by))] if len(loops) < 20 else []
-                continue
-            name, reached_by[far] = far, line
-        at_node[name] = add(nodes[name], above, feeder, name, node_element=True)
-        stack += [(name, at_node[name], step) for step in reversed(hanging[name])]
-
-    if unfed := [row for row, node in enumerate(network.nodes) if node.name not in at_node]:
-        names = some((f'"{network.nodes[row].name}"' for row in unfed), MOST_NAMES_SHOWN)
-        loops.append(Fault("nodes", unfed[0], f"no closed path leads from a source to {len(unfed)} node(s): {names}."))
-    if loops:
-        raise NetworkError(loops)
-
-    end = list(range(1, len(parent) + 1))
-    for element in range(len(parent) - 1, 0, -1):
-        if parent[element] >= 0:
-            end[parent[element]] = max(end[parent[element]], end[element])
-    ties = [Tie(at_line[line], at_node[node]) for line, node in network.sites("open")]
-    dead = frozenset(tie.line for tie in ties if parent[tie.line] == tie.node)
+    parent = walk.parent
+    open_points = [Tie(walk.line_element[line], walk.node_element[node]) for line, node in walk.open_sites]
+    dead = frozenset(tie.line for tie in open_points if parent[tie.line] == tie.node)
     for element in dead:
-        gate[element] = ISOLATES | REMOTE
-    return Tree(records, is_node, parent, end, gate, [tie for tie in ties if parent[tie.line] != tie.node], dead)
+        walk.gate[element] = ISOLATES | REMOTE
+    ties = [tie for tie in open_points if parent[tie.line] != tie.node]
+    is_node = [isinstance(record, Node) for record in walk.records]
+    return Tree(walk.records, is_node, parent, subtree_ends(parent), walk.gate, ties, dead)
+
+
+def subtree_ends(parent: Sequence[int]) -> list[int]:
+    """For each vertex of a tree that is numbered depth first, the first number after all that are below it."""
+    end = list(range(1, len(parent) + 1))
+    for vertex in range(len(parent) - 1, 0, -1):
+        if parent[vertex] >= 0:
+            end[parent[vertex]] = max(end[parent[vertex]], end[vertex])
+    return end
+
+
+class _Walk:
+    """The elements in the order in which power reaches them, and any loops met on the way."""
+
+    def __init__(self, nodes: Sequence[Node], lines: Sequence[Line], devices: Sequence[Device]) -> None:
+        self.nodes = {node.name: node for node in nodes}
+        self.open_sites = dict.fromkeys(device.site for device in devices if device.kind == "open")
+        self.powers: dict[tuple[str, str], int] = {}
+        for device in devices:
+            self.powers[device.site] = self.powers.get(device.site, 0) | _POWERS.get(device.kind, 0)
+        self.lines_at: dict[str, list[tuple[int, Line]]] = {name: [] for name in self.nodes}
+        for row, line in enumerate(lines):
+            closed_ends = [end for end in (line.from_node, line.to_node) if (line.name, end) not in self.open_sites]
+            for name in closed_ends or [line.from_node]:
+                self.lines_at[name].append((row, line))
+
+        self.records: list[Node | Line] = []
+        self.parent: list[int] = []
+        self.gate: list[int] = []
+        self.node_element: dict[str, int] = {}
+        self.line_element: dict[str, int] = {}
+        self.reached_by: dict[str, Line | None] = {node.name: None for node in nodes if node.source}
+        self.loops: list[Fault] = []
+
+    def descend_from(self, source: str) -> None:
+        """Add all that one source feeds."""
+        self.node_element[source] = self._add(self.nodes[source], -1, "", source)
+        waiting = [(source, row, line) for row, line in reversed(self.lines_at[source])]
+        while waiting:
+            near, row, line = waiting.pop()
+            if line.name in self.line_element:
+                continue
+            self.line_element[line.name] = self._add(line, self.node_element[near], line.name, near)
+            far = line.to_node if line.from_node == near else line.from_node
+            if (line.name, far) in self.open_sites:
+                continue
+            if far not in self.reached_by:
+                self.reached_by[far] = line
+                self.node_element[far] = self._add(self.nodes[far], self.line_element[line.name], line.name, far)
+                waiting += [(far, row, onward) for row, onward in reversed(self.lines_at[far])]
+            elif len(self.loops) < MOST_FAULTS_SHOWN:
+                self.loops.append(Fault("lines", row, _describe_loop(line, self.reached_by)))
+
+    def _add(self, record: Node | Line, above: int, line: str, node: str) -> int:
+        powers = self.powers.get((line, node), 0) | _POWERS.get(self.nodes[node].switchgear, 0)
+        self.records.append(record)
+        self.parent.append(above)
+        self.gate.append(0 if above < 0 else powers)
+        return len(self.records) - 1
 
 
 def _describe_loop(closing: Line, reached_by: dict[str, Line | None]) -> str:
-    paths, sources = [], []
+    paths = []
+    sources = []
     for name in (closing.from_node, closing.to_node):
         path = []
         while line := reached_by[name]:

@@ -10,22 +10,67 @@ import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records, compiled
 from gridlib.errors import SolverError
-from gridlib.outages.board import DARK, OVERLOAD_KW, Board, Wiring, components
-from gridlib.outages.inputs import Action, Clock, Outage, Procedure
+from gridlib.outages.inputs import Clock, Procedure
+from gridlib.outages.sheet import Action, Outage
+from gridlib.outages.topology import DARK, OVERLOAD_KW, Topology, Wiring, components
+
+SAFE, LOOP, FEEDS_FAULT, OVERLOAD = range(4)
+HARMS = {LOOP: "close a loop", FEEDS_FAULT: "feed a line that may be the fault", OVERLOAD: "overload a line"}
 
 Planner: TypeAlias = Callable[["Situation"], Sequence[int]]
-"""Given the situation at step 1, 2 or 3, the joints to switch, in order. It is never told where the fault is."""
+"""A function that gets the `Situation` at step 1, 2 or 3, and returns the joints to switch, in order.
+
+It is never told where the fault is. It is not called at step 1 if the network has no remote switch, nor at any step
+once every customer has power. An empty list is always allowed.
+"""
 
 
 class Situation:
-    """All that the control room knows. A planner reads it, and may try operations on a `copy`."""
+    """All that the control room knows. A planner reads it, and may try operations on a `copy`.
 
-    def __init__(self, board: Board, suspects: tuple[int, ...], procedure: Procedure) -> None:
+    Elements and joints are known by their numbers, which `Topology` explains.
+
+    Attributes
+    ----------
+    topology
+        All that stays the same from fault to fault.
+    procedure
+        How long each action takes.
+    step : int
+        1 for remote switching, 2 for the crew before it has searched, and 3 once the fault is known.
+    suspects : tuple of int
+        The elements of the lines that the fault may still be on.
+    blocked : array of bool
+        For each element, whether it must stay dark: the suspects, and any node between two of them.
+    closed : array of bool
+        For each joint, whether it is closed now.
+    parent : array of int
+        For each element, the element that feeds it. It is -2 if the element is dark, and -1 for the supply.
+    flow_kw : array of float
+        For each element, the power that flows into it, in kW.
+    dark_customers : float
+        The number of customers without power.
+    cml : float
+        The customer minutes lost by those who have their power back.
+    clock
+        Its `minute` is the time since the fault, and its `crew_at` the node where the crew is.
+    actions : tuple of Action
+        The switching sheet so far. The first action is the trip.
+    """
+
+    def __init__(self, topology: Topology, suspects: tuple[int, ...], procedure: Procedure) -> None:
         """Step 0: the nearest protective device above the suspects trips."""
-        self.board, self.procedure, self.first_suspects = board, procedure, suspects
-        self.closed, self.parent, self.flow_kw = board.closed.copy(), board.parent.copy(), board.flow_kw.copy()
-        self.step, self.clock, self.cml = 0, Clock(), 0.0
-        self.proved, self.cut_short = True, False
+        self.topology = topology
+        self.procedure = procedure
+        self.first_suspects = suspects
+        self.closed = topology.closed.copy()
+        self.parent = topology.parent.copy()
+        self.flow_kw = topology.flow_kw.copy()
+        self.step = 0
+        self.clock = Clock()
+        self.cml = 0.0
+        self.proved = True
+        self.cut_short = False
         self.actions: tuple[Action, ...] = ()
         self.dark_at_first: tuple[str, ...] = ()
         self.dark_customers = 0.0
@@ -33,27 +78,38 @@ class Situation:
         top = suspects[0]
         if self.parent[top] == DARK:
             return
-        while not board.protects[joint := board.joint_between[top, int(board.parent[top])]]:
-            top = int(board.parent[top])
-        below = slice(top, board.network.tree.end[top])
+        while not topology.protects[joint := topology.joint_between[top, int(topology.parent[top])]]:
+            top = int(topology.parent[top])
+        below = slice(top, topology.network.tree.end[top])
         _add_upstream(self.parent, self.flow_kw, self.parent[top], -self.flow_kw[top])
-        self.closed[joint], self.parent[below], self.flow_kw[below] = False, DARK, 0.0
-        self.dark_customers = float(board.wiring.customers[below].sum())
+        self.closed[joint] = False
+        self.parent[below] = DARK
+        self.flow_kw[below] = 0.0
+        self.dark_customers = float(topology.wiring.customers[below].sum())
         self.dark_at_first = self._nodes(range(below.start, below.stop))
-        self.actions = (Action(0, "trip", *board.sites[joint], 0.0),)
+        self.actions = (Action(0, "trip", *topology.sites[joint], 0.0),)
 
     def copy(self) -> Situation:
         """A situation that can go its own way."""
         twin = copy.copy(self)
-        twin.closed, twin.parent, twin.flow_kw = self.closed.copy(), self.parent.copy(), self.flow_kw.copy()
+        twin.closed = self.closed.copy()
+        twin.parent = self.parent.copy()
+        twin.flow_kw = self.flow_kw.copy()
         return twin
 
     def narrow_to(self, suspects: tuple[int, ...]) -> None:
-        """The fault is on one of these lines. They, and nodes between two of them, are `blocked` from power."""
-        self.suspects, self.blocked = suspects, np.zeros(len(self.parent), dtype=bool)
+        """For the simulator: make these lines the suspects. They, and the nodes between two, become `blocked`.
+
+        Parameters
+        ----------
+        suspects
+            The elements of the lines that the fault may be on.
+        """
+        self.suspects = suspects
+        self.blocked = np.zeros(len(self.parent), dtype=bool)
         self.blocked[list(suspects)] = True
         if len(suspects) > 1:
-            ends = self.board.ends[self.board.closed & self.blocked[self.board.ends[:, 0]]]
+            ends = self.topology.ends[self.topology.closed & self.blocked[self.topology.ends[:, 0]]]
             self.blocked |= np.bincount(ends[:, 1], minlength=len(self.parent)) >= 2
 
     @property
@@ -61,21 +117,66 @@ class Situation:
         """Whether every customer has power."""
         return self.dark_customers < 1e-6
 
+    @property
+    def is_dark(self) -> Records:
+        """For each element, whether it is without power."""
+        return np.asarray(self.parent == DARK)
+
+    @property
+    def switchable(self) -> Records:
+        """For each joint, whether this step can switch it. At step 1, only the remote ones can be switched."""
+        return self.topology.remote if self.step == 1 else self.topology.operable
+
+    def allows(self, joints: Sequence[int]) -> bool:
+        """Whether `operate` would accept a plan. The situation itself does not change.
+
+        Parameters
+        ----------
+        joints
+            The numbers of the joints to switch, in order.
+        """
+        try:
+            self.copy().operate(joints)
+        except SolverError:
+            return False
+        return True
+
     def take_step(self, step: int, planner: Planner) -> None:
-        """Step 1, 2 or 3: ask the planner, unless all is restored, and do as it says."""
+        """For the simulator: ask the planner for step 1, 2 or 3, unless all is restored, and do as it says.
+
+        Parameters
+        ----------
+        step
+            The number of the step.
+        planner
+            The function that plans it.
+        """
         self.step = step
-        if not self.is_over and (step > 1 or self.board.remote.any()):
+        if not self.is_over and (step > 1 or self.topology.remote.any()):
             self.operate(planner(self))
             self.proved &= getattr(planner, "is_exact", False) and not self.cut_short
 
     def operate(self, joints: Sequence[int]) -> None:
-        """Open each of these that is closed, and close each that is open."""
-        board, most = self.board, self.procedure.max_operations
+        """Open each of these joints that is closed, and close each that is open, in the order given.
+
+        Raises `SolverError` at the first operation that is not allowed. The situation is then of no further use, so try
+        a plan on a `copy`, or ask `allows` first. An operation is not allowed if this step cannot switch that joint, if
+        an opening would cut off something that has power, or if a closing would feed nothing, close a loop, feed a
+        suspect line or overload a line.
+
+        Parameters
+        ----------
+        joints
+            The numbers of the joints to switch.
+        """
+        topology = self.topology
+        most = self.procedure.max_operations
         if most is not None and self.step < 4 and len(joints) > most:
             raise SolverError(f"the planner made {len(joints)} operations in one step, where {most} are allowed.")
         for joint in joints:
-            (line, node), remote = board.sites[joint], bool(board.remote[joint])
-            if not (remote if self.step == 1 else board.operable[joint]):
+            (line, node) = topology.sites[joint]
+            remote = bool(topology.remote[joint])
+            if not self.switchable[joint]:
                 raise SolverError(f"at step {self.step} nobody can switch line {line} at node {node}.")
             reached = self._open(joint) if self.closed[joint] else self._close(joint)
             self.clock = self.clock.after_operation(node, self.procedure, remote=remote)
@@ -84,34 +185,41 @@ class Situation:
             )
 
     def _open(self, joint: int) -> list[int]:
-        one, other = self.board.ends[joint]
+        one, other = self.topology.ends[joint]
         if self.parent[one] != DARK or self.parent[other] != DARK:
-            raise SolverError(f"opening {self.board.sites[joint]} would cut off something that has power.")
+            raise SolverError(f"opening {self.topology.sites[joint]} would cut off something that has power.")
         self.closed[joint] = False
         return []
 
     def _close(self, joint: int) -> list[int]:
-        feed, entry = sorted(self.board.ends[joint].tolist(), key=lambda element: self.parent[element] == DARK)
+        feed, entry = sorted(self.topology.ends[joint].tolist(), key=lambda element: self.parent[element] == DARK)
         if self.parent[feed] == DARK:
-            raise SolverError(f"closing {self.board.sites[joint]} would bring power to nothing.")
+            raise SolverError(f"closing {self.topology.sites[joint]} would bring power to nothing.")
         self.closed[joint] = True
-        reached, fault = _energise(self.board.wiring, self.closed, self.blocked, self.parent, self.flow_kw, feed, entry)
-        if fault:
-            harm = ("close a loop", "feed a line that may be the fault", "overload a line")[fault - 1]
-            raise SolverError(f"closing {self.board.sites[joint]} would {harm}.")
+        reached, harm = _energise(
+            self.topology.wiring, self.closed, self.blocked, self.parent, self.flow_kw, feed, entry
+        )
+        if harm != SAFE:
+            raise SolverError(f"closing {self.topology.sites[joint]} would {HARMS[harm]}.")
         return list(reached.tolist())
 
     def _record(self, action: Action, reached: list[int]) -> None:
-        customers = float(self.board.wiring.customers[reached].sum()) if reached else 0.0
+        customers = float(self.topology.wiring.customers[reached].sum()) if reached else 0.0
         self.dark_customers -= customers
         self.cml += customers * self.clock.minute
         self.actions += (action._replace(minute=self.clock.minute, restored=self._nodes(sorted(reached))),)
 
     def _nodes(self, elements: Iterable[int]) -> tuple[str, ...]:
-        return tuple(self.board.names[element] for element in elements if self.board.is_node[element])
+        return tuple(self.topology.names[element] for element in elements if self.topology.is_node[element])
 
     def search(self, fault: int) -> None:
-        """The start of step 3: if it is still in doubt and still matters, the crew finds the fault."""
+        """For the simulator: at the start of step 3, the crew finds the fault if it is in doubt and still matters.
+
+        Parameters
+        ----------
+        fault
+            The element of the line that has failed.
+        """
         if len(self.suspects) > 1 and not self.is_over:
             self.clock = self.clock.after_work("", self.procedure.search_min, self.procedure)
             self._record(Action(3, "search", None, None, 0.0), [])
@@ -119,24 +227,35 @@ class Situation:
 
     def finish(self) -> Outage:
         """Step 4: each dark part gets the estimate if some open point could reach it, or else a generator."""
-        self.step, left = 4, 0.0 if self.is_over else self.dark_customers
+        self.step = 4
+        left = 0.0 if self.is_over else self.dark_customers
         for part, is_reachable in self._leftovers() if left else ():
-            self._estimate(part) if is_reachable else self._bring_generator(part)
-        names = self.board.names
+            if is_reachable:
+                self._estimate(part)
+            else:
+                self._bring_generator(part)
+        names = self.topology.names
         suspects = tuple(names[line] for line in self.first_suspects)
         fault = names[self.suspects[0]]
         return Outage(fault, self.cml, self.actions, self.dark_at_first, suspects, left, self.proved, self.cut_short)
 
     def _leftovers(self) -> list[tuple[list[int], bool]]:
         """The dark parts that have customers, those that give the most for their time first."""
-        board, procedure, dark = self.board, self.procedure, self.parent == DARK
-        at_fault = board.by_hand.of == board.by_hand.of[self.suspects[0]]
-        label = np.where(at_fault, len(dark), components(board.wiring, self.closed, dark & ~at_fault))
-        reach = components(board.wiring, self.closed | board.operable, ~at_fault)
-        parts = [np.flatnonzero(label == number) for number in np.unique(label[dark & (board.wiring.customers > 0)])]
-        jobs = [(part.tolist(), bool(reach[part[0]] == reach[board.supply])) for part in parts]
-        minutes = {True: procedure.estimate_operations * procedure.operate_min, False: procedure.generator_min}
-        return sorted(jobs, key=lambda job: minutes[job[1]] / board.wiring.customers[job[0]].sum())
+        topology = self.topology
+        procedure = self.procedure
+        dark = self.parent == DARK
+        at_fault = topology.manual_zones.of == topology.manual_zones.of[self.suspects[0]]
+        label = np.where(at_fault, len(dark), components(topology.wiring, self.closed, dark & ~at_fault))
+        reach = components(topology.wiring, self.closed | topology.operable, ~at_fault)
+        parts = [np.flatnonzero(label == number) for number in np.unique(label[dark & (topology.wiring.customers > 0)])]
+        leftovers = [(part.tolist(), bool(reach[part[0]] == reach[topology.supply])) for part in parts]
+
+        def minutes_a_customer(leftover: tuple[list[int], bool]) -> float:
+            part, is_reachable = leftover
+            minutes = procedure.estimate_operations * procedure.operate_min if is_reachable else procedure.generator_min
+            return float(minutes / topology.wiring.customers[part].sum())
+
+        return sorted(leftovers, key=minutes_a_customer)
 
     def _estimate(self, part: list[int]) -> None:
         for _ in range(self.procedure.estimate_operations):
@@ -145,10 +264,13 @@ class Situation:
 
     def _bring_generator(self, part: list[int]) -> None:
         """Nodes that no switch can part from the fault get theirs on the low-voltage side."""
-        board, inside = self.board, np.zeros(len(self.parent), dtype=bool)
+        topology = self.topology
+        inside = np.zeros(len(self.parent), dtype=bool)
         inside[part] = True
         if not inside[self.suspects[0]]:
-            self.operate(np.flatnonzero(self.closed & (inside[board.ends[:, 0]] != inside[board.ends[:, 1]])).tolist())
+            self.operate(
+                np.flatnonzero(self.closed & (inside[topology.ends[:, 0]] != inside[topology.ends[:, 1]])).tolist()
+            )
         node = self._nodes(part)[0]
         self.clock = self.clock.after_work(node, self.procedure.generator_min, self.procedure)
         self._record(Action(4, "generator", None, node, 0.0), part)
@@ -165,21 +287,25 @@ def _add_upstream(parent: Ints, flow_kw: Floats, element: int, kw: float) -> Non
 def _energise(
     wiring: Wiring, closed: Records, blocked: Records, parent: Ints, flow_kw: Floats, feed: int, entry: int
 ) -> tuple[Ints, int]:
-    """Let power in. Return the elements reached, and 1 for a loop, 2 for the fault or 3 for an overload."""
-    reached, taken, length = np.empty(len(parent), dtype=np.int64), 0, 1
+    """Let power in. Returns the elements reached, and whether that is safe or what harm it does."""
+    reached = np.empty(len(parent), dtype=np.int64)
+    taken = 0
+    length = 1
     if parent[entry] != DARK:
-        return reached[:0], 1
-    parent[entry], reached[0] = feed, entry
+        return reached[:0], LOOP
+    parent[entry] = feed
+    reached[0] = entry
     while taken < length:
         element = reached[taken]
         if blocked[element]:
-            return reached[:0], 2
+            return reached[:0], FEEDS_FAULT
         for place in range(wiring.start[element], wiring.start[element + 1]):
             other = wiring.other[place]
             if closed[wiring.joint[place]] and other != parent[element]:
                 if parent[other] != DARK:
-                    return reached[:0], 1
-                parent[other], reached[length] = element, other
+                    return reached[:0], LOOP
+                parent[other] = element
+                reached[length] = other
                 length += 1
         taken += 1
     for place in range(length - 1, -1, -1):
@@ -189,5 +315,5 @@ def _energise(
     _add_upstream(parent, flow_kw, feed, flow_kw[entry])
     for element in range(len(parent)):
         if flow_kw[element] > wiring.capacity_kw[element] + 2 * OVERLOAD_KW:
-            return reached[:0], 3
-    return reached[:length], 0
+            return reached[:0], OVERLOAD
+    return reached[:length], SAFE

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import pyomo.environ as pyo
 
 from gridlib.errors import InfeasibleError, InputError
-from gridlib.outages.board import DARK, OVERLOAD_KW
-from gridlib.outages.problem import NO_LIMIT_KW, Answer, Problem, Score
-from gridlib.solver import Model, Relation, Solver, solve_in_order
+from gridlib.outages.problem import Problem
+from gridlib.outages.topology import DARK, OVERLOAD_KW
+from gridlib.solver import Model, Relation
 
 MOST_PATHS = 20_000
 
@@ -28,14 +28,29 @@ class Path(NamedTuple):
     feeding: dict[int, tuple[int, ...]]
 
 
+class Way(NamedTuple):
+    """A joint on a zone's border, with its element inside the zone and its element outside."""
+
+    joint: int
+    inside: int
+    outside: int
+
+
 def build(problem: Problem) -> Model:
-    """One planner's MILP. What its variant changes is all in this function."""
-    model, variant = prepare_data(problem), problem.variant
+    """One planner's MILP. Its variant decides constraint A, what C must feed, and whether places count.
+
+    Parameters
+    ----------
+    problem
+        What a planner is asked at one step.
+    """
+    model = prepare_data(problem)
+    variant = problem.variant
     if variant.constraint_a:
         constraint_a(model)
     constraint_b(model)
     constraint_b_prime(model)
-    constraint_c(model, feeds_all=variant.feeds_all)
+    constraint_c(model)
     constraint_d(model)
     constraint_e(model)
     constraint_f(model)
@@ -48,41 +63,51 @@ def build(problem: Problem) -> Model:
 def prepare_data(problem: Problem) -> Model:
     """Sections 4.2.1 and 5.2.3: the switches, every simple path from the live network, and every one from the fault."""
     m = pyo.ConcreteModel("switch planner")
-    m.problem, situation, zones = problem, problem.situation, problem.zones
+    m.problem = problem
+    situation = problem.situation
+    zones = problem.zones
     m.V = [zone for zone, usable in enumerate(problem.usable) if usable]
-    ways = [_way(problem, k) for zone in m.V for k in range(zones.start[zone], zones.start[zone + 1])]
-    from_live = [(j, inside, outside) for j, inside, outside in ways if situation.parent[outside] != DARK]
-    from_fault = [w for w in ways if situation.closed[w[0]] and not problem.usable[zones.of[w[2]]]]
+    ways = [way for zone in m.V for way in _ways_out(problem, zone)]
+    from_live = [way for way in ways if situation.parent[way.outside] != DARK]
+    from_fault = [way for way in ways if situation.closed[way.joint] and not problem.usable[zones.of[way.outside]]]
     m.paths, m.mpaths = (list(_simple_paths(problem, starts)) for starts in (from_live, from_fault))
     m.E_op = sorted({joint for path in (*m.paths, *m.mpaths) for joint in path.joints})
     m.E_no = [joint for joint in m.E_op if not situation.closed[joint]]
-    m.P, m.MP = range(len(m.paths)), range(len(m.mpaths))
+    m.P = range(len(m.paths))
+    m.MP = range(len(m.mpaths))
     m.c = pyo.Var(m.E_op, domain=pyo.Binary, initialize={joint: int(joint not in m.E_no) for joint in m.E_op})
-    m.p, m.mp = pyo.Var(m.P, domain=pyo.Binary, initialize=0), pyo.Var(m.MP, domain=pyo.Binary)
+    m.p = pyo.Var(m.P, domain=pyo.Binary, initialize=0)
+    m.mp = pyo.Var(m.MP, domain=pyo.Binary)
     m.switched = pyo.Expression(m.E_op, rule=lambda m, e: m.c[e] if e in m.E_no else 1 - m.c[e])
-    capacity_kw = situation.board.wiring.capacity_kw
+    capacity_kw = situation.topology.wiring.capacity_kw
     lines = {e for path in m.paths for chain in path.feeding.values() for e in chain if math.isfinite(capacity_kw[e])}
     m.rescap = {line: float(capacity_kw[line] - situation.flow_kw[line]) for line in sorted(lines)}
     return m
 
 
-def _way(problem: Problem, index: int) -> tuple[int, int, int]:
-    return int(problem.zones.joint[index]), int(problem.zones.inside[index]), int(problem.zones.outside[index])
+def _ways_out(problem: Problem, zone: int) -> list[Way]:
+    zones = problem.zones
+    places = range(zones.start[zone], zones.start[zone + 1])
+    return [Way(int(zones.joint[k]), int(zones.inside[k]), int(zones.outside[k])) for k in places]
 
 
-def _simple_paths(problem: Problem, starts: list[tuple[int, int, int]]) -> Iterator[Path]:
-    situation, zones, wiring = problem.situation, problem.zones, problem.situation.board.wiring
+def _simple_paths(problem: Problem, starts: list[Way]) -> Iterator[Path]:
+    situation = problem.situation
+    zones = problem.zones
+    wiring = problem.situation.topology.wiring
     stack: list[tuple[tuple[int, ...], int, tuple[int, ...], set[int]]] = []
     for joint, entry, feed in starts:
         upstream: tuple[int, ...] = ()
         while feed >= 0:
-            upstream, feed = (*upstream, feed), int(situation.parent[feed])
+            upstream = (*upstream, feed)
+            feed = int(situation.parent[feed])
         stack.append(((joint,), entry, upstream, set()))
     for _ in range(MOST_PATHS):
         if not stack:
             return
         joints, entry, upstream, visited = stack.pop()
-        zone, feeding = int(zones.of[entry]), {entry: (entry, *upstream)}
+        zone = int(zones.of[entry])
+        feeding = {entry: (entry, *upstream)}
         for element in (queue := [entry]):
             for k in range(wiring.start[element], wiring.start[element + 1]):
                 other = int(wiring.other[k])
@@ -90,7 +115,7 @@ def _simple_paths(problem: Problem, starts: list[tuple[int, int, int]]) -> Itera
                     feeding[other] = (other, *feeding[element])
                     queue.append(other)
         yield Path(zone, joints, feeding)
-        for joint, inside, outside in (_way(problem, k) for k in range(zones.start[zone], zones.start[zone + 1])):
+        for joint, inside, outside in _ways_out(problem, zone):
             is_new = problem.usable[zones.of[outside]] and zones.of[outside] not in {zone, *visited}
             if is_new and (situation.closed[joint] or problem.variant.whole_area):
                 stack.append(((*joints, joint), outside, feeding[inside], {zone, *visited}))
@@ -123,10 +148,10 @@ def constraint_b_prime(model: Model) -> None:
     model.B_prime = _is_whole_path_closed(model, model.mpaths, model.mp)
 
 
-def constraint_c(model: Model, *, feeds_all: bool) -> None:
+def constraint_c(model: Model) -> None:
     """C: a vertex has power by one path, or is tied to the fault, or neither. The original planner must feed nodes."""
     model.C = pyo.ConstraintList()
-    must_feed = set(model.problem.must_feed.tolist()) if feeds_all else set()
+    must_feed = set(model.problem.must_feed.tolist())
     for vertex in model.V:
         powered = [model.p[i] for i in model.P if model.paths[i].zone == vertex]
         faulted = [model.mp[i] for i in model.MP if model.mpaths[i].zone == vertex]
@@ -141,7 +166,7 @@ def constraint_c(model: Model, *, feeds_all: bool) -> None:
 
 def constraint_d(model: Model) -> None:
     """D: a line's extra strain is the load of every vertex that is fed through it."""
-    load_kw = model.problem.situation.board.wiring.load_kw
+    load_kw = model.problem.situation.topology.wiring.load_kw
     model.S = pyo.Var(list(model.rescap))
 
     @model.Constraint(list(model.rescap))
@@ -161,7 +186,8 @@ def constraint_f(model: Model) -> None:
     Section 5.2.5 has one row for all the v0 together. Here each has its own.
     """
     model.f = 1 + 2 * max(model.rescap.values(), default=0.0)
-    model.rho, model.F = pyo.Var(bounds=(None, model.f)), pyo.ConstraintList()
+    model.rho = pyo.Var(bounds=(None, model.f))
+    model.F = pyo.ConstraintList()
     for v0 in model.problem.nearest.tolist():
         for e, rescap in model.rescap.items():
             if feeds := [model.p[i] for i in model.P if e in model.paths[i].feeding.get(v0, ())]:
@@ -175,10 +201,11 @@ def constraint_g(model: Model) -> None:
 
 def count_places(model: Model, *, counts: bool) -> None:
     """Section 5.3.4: s is 1 at each node that the crew must visit. A remote switch needs no visit."""
-    board, counted = model.problem.situation.board, model.problem.counted
+    topology = model.problem.situation.topology
+    counted = model.problem.counted
     visited = [e for e in model.E_op if counts and counted[e]]
-    model.s = pyo.Var(sorted({board.sites[e][1] for e in visited}), domain=pyo.Binary)
-    model.visit = pyo.Constraint(visited, rule=lambda m, e: m.s[board.sites[e][1]] >= m.switched[e])
+    model.s = pyo.Var(sorted({topology.sites[e].node for e in visited}), domain=pyo.Binary)
+    model.visit = pyo.Constraint(visited, rule=lambda m, e: m.s[topology.sites[e].node] >= m.switched[e])
 
 
 def list_goals(model: Model) -> None:
@@ -193,22 +220,3 @@ def list_goals(model: Model) -> None:
     ]
     if model.E_op:
         model.cap = pyo.Constraint(expr=model.goals[-1] <= problem.max_operations)
-
-
-def solve(model: Model, solver: Solver = Solver()) -> Answer:
-    """Solve the goals in turn. Raises `InfeasibleError` if the planner must feed everything and cannot."""
-    goals = [goal for goal in model.goals if pyo.is_potentially_variable(goal)]
-    results = solve_in_order(model, goals, solver)
-    customers, places, operations, rho, everything = (float(pyo.value(goal)) for goal in model.goals)
-    spare_kw = NO_LIMIT_KW if -rho > model.f - 0.5 else -rho
-    score = Score(round(-customers, 4), round(places), round(operations), spare_kw, round(everything))
-    joints = [joint for joint in model.E_op if pyo.value(model.switched[joint]) > 0.5]
-    return Answer(joints, score, all(result.status == "optimal" for result in results))
-
-
-def solve_problem(problem: Problem) -> Answer | None:
-    """`build` and `solve`, as an engine for `SwitchPlanner`."""
-    try:
-        return solve(build(problem))
-    except InfeasibleError:
-        return None

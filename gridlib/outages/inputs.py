@@ -1,19 +1,37 @@
-"""What an outage study assumes, and what it gives back."""
+"""What an outage study assumes: how long each action takes, and so how the time passes."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from gridlib.errors import out_of_range, refuse
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """How long each action takes, in minutes, and how many are allowed. The defaults are the thesis's (section 4.1.2).
+    """How long each action takes, in minutes. The defaults are the thesis's (section 4.1.2).
 
-    `arrive_min` replaces the crew's first operation, and comes on top of a search or a generator that
-    is its first action. `travel_min` is added whenever it then moves to another node.
+    Parameters
+    ----------
+    arrive_min
+        The crew's first operation. It comes on top of a search or a generator that is the crew's first action.
+    operate_min
+        Each later operation by hand.
+    first_remote_min
+        A remote operation that is the very first action.
+    remote_min
+        Any other remote operation.
+    search_min
+        The search for the fault.
+    generator_min
+        Placing a generator.
+    travel_min
+        Added whenever the crew moves to another node.
+    estimate_operations
+        The number of operations in step 4's estimate.
+    max_operations
+        The most operations in each of steps 1 to 3. None means no limit.
     """
 
     arrive_min: float = 40.0
@@ -28,39 +46,6 @@ class Procedure:
 
     def __post_init__(self) -> None:
         refuse(*(out_of_range(name, value, at_least=0) for name, value in vars(self).items()))
-
-
-class Action(NamedTuple):
-    """One line of a switching sheet. `minute` is when it is done, and `restored` has the nodes that get power."""
-
-    step: int
-    action: Literal["trip", "open", "close", "search", "generator", "estimate"]
-    line: str | None
-    node: str | None
-    minute: float
-    restored: tuple[str, ...] = ()
-    remote: bool = False
-
-
-@dataclass(frozen=True)
-class Outage:
-    """One fault, from the trip until every customer has power. `suspects` are the lines that it looks like at first.
-
-    `left_to_step_4` counts the customers who wait for a generator or for the estimate.
-
-    `proved` is True if every plan is proved best for its planner's own goals at that step. Those goals are
-    customers and operations, so it never says that the CML is the least possible. It is False for `cml`, which is
-    a heuristic, and for a planner of your own. `cut_short` is True if a search for a plan ran out of its budget.
-    """
-
-    fault: str
-    cml: float
-    actions: tuple[Action, ...]
-    dark: tuple[str, ...] = field(repr=False)
-    suspects: tuple[str, ...] = field(repr=False)
-    left_to_step_4: float = 0.0
-    proved: bool = True
-    cut_short: bool = False
 
 
 class Clock(NamedTuple):

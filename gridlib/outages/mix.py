@@ -4,20 +4,37 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
-from gridlib.effort import Effort
-from gridlib.errors import out_of_range, refuse
+from gridlib.effort import Budget, Effort
+from gridlib.errors import StoppedError, out_of_range, refuse
 from gridlib.network import Device, Network
 from gridlib.outages.inputs import Procedure
-from gridlib.outages.simulator import rate
+from gridlib.outages.simulator import Rating, rate
+from gridlib.results import NO_BOUND, Result
+
+NO_GAIN = 1e-9
 
 
 @dataclass(frozen=True)
 class Prices:
-    """The price of each component, in any one currency; None if it is not on offer. The defaults are invented."""
+    """The price of each component, in any one currency. None means that it is not on offer. The defaults are invented.
+
+    Parameters
+    ----------
+    fault_indicator
+        It tells the control room on which side a fault lies.
+    cable_guard
+        It locates a fault on its own line.
+    breaker
+        It clears a fault downstream.
+    smart_substation
+        The control room can switch there, and sees an indicator on each line.
+    """
 
     fault_indicator: float | None = 1.0
     cable_guard: float | None = 3.0
@@ -29,7 +46,17 @@ class Prices:
 
 
 class Purchase(NamedTuple):
-    """One component, at the upstream end of a line. A smart substation has no `line`."""
+    """One component.
+
+    Attributes
+    ----------
+    kind
+        A field of `Prices`.
+    line, node
+        Where it goes: at the upstream end of a line. A smart substation has no `line`.
+    price
+        What it costs.
+    """
 
     kind: str
     line: str | None
@@ -38,21 +65,49 @@ class Purchase(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mix:
-    """What to buy, in the order chosen. `ecml` has the network's ECML at the start and after each purchase.
+class Mix(Result):
+    """What to buy, from `best_mix`. The value is the ECML with all of it. The search is a heuristic, with no bound.
 
-    The search is a heuristic, and proves nothing. `stopped` marks one that was cut short.
+    Attributes
+    ----------
+    purchases
+        The components, in the order in which they were chosen.
+    ecml
+        The expected customer minutes lost at the start, and after each purchase. It is not a number if the work was
+        stopped before the network had been rated once.
+    network
+        The network with the components in place.
+    stopped
+        Whether the time limit or Ctrl-C cut the work short.
+    planner, procedure
+        Those under which it was rated.
     """
 
     purchases: tuple[Purchase, ...]
     ecml: tuple[float, ...]
     network: Network = field(repr=False)
     stopped: bool = False
+    planner: str = field(default="area", repr=False)
+    procedure: Procedure = field(default=Procedure(), repr=False)
+
+    _quantity = "the expected customer minutes lost"
+    status = "feasible"
+    bound = NO_BOUND
 
     @property
     def cost(self) -> float:
         """What it all costs."""
         return sum(purchase.price for purchase in self.purchases)
+
+    @property
+    def value(self) -> float:
+        """The last of `ecml`."""
+        return self.ecml[-1]
+
+    @cached_property
+    def replay(self) -> Rating:
+        """Each fault of the network with the components in place. It is worked out again when first asked for."""
+        return rate(self.network, self.planner, self.procedure, skip_sound_lines=True)
 
 
 def best_mix(
@@ -63,44 +118,120 @@ def best_mix(
     procedure: Procedure = Procedure(),
     effort: Effort = Effort(),
 ) -> Mix:
-    """Buy the most ECML saved for the money, again and again; or, if that ends better, the most saved at any price.
+    """Choose the components that lower a network's ECML the most, for a budget.
 
-    Then sell each item in turn and spend the money again, since two components can be worth more together than apart.
-    After each purchase, an offer is rated afresh only when its old rating puts it at the head of the queue.
+    A greedy search buys what saves the most for its price, again and again. It also tries buying what saves the most at
+    any price. Then it sells each item in turn and spends the money again, since two components can be worth more
+    together than apart.
+
+    Parameters
+    ----------
+    network
+        The distribution network.
+    budget
+        The most to spend, in the currency of the prices.
+    prices
+        What each kind of component costs.
+    planner
+        One of `PLANNERS`.
+    procedure
+        How long each action takes.
+    effort
+        Only its time limit and its progress are used.
     """
     refuse(out_of_range("budget", budget, at_least=0))
-    must_stop, offers = effort.start_clock(), list(_offers(network, prices))
-    known: dict[frozenset[Purchase], float] = {}
+    clock = effort.start()
+    rate_network = partial(rate, planner=planner, procedure=procedure, skip_sound_lines=True, effort=clock.silenced())
+    search = _Search(network, list(_offers(network, prices)), budget, rate_network, clock)
+    with suppress(StoppedError):
+        search.run()
+    best = search.best
+    history = tuple(search.known.get(frozenset(best[:count]), math.nan) for count in range(len(best) + 1))
+    return Mix(tuple(best), history, equip(network, best), clock.stopped, planner, procedure)
 
-    def ecml(purchases: Sequence[Purchase]) -> float:
-        if (key := frozenset(purchases)) not in known:
-            known[key] = rate(equip(network, purchases), planner, procedure, skip_sound_lines=True).ecml
-        return known[key]
 
-    def fill(bought: list[Purchase], *, per_price: bool = True) -> list[Purchase]:
-        queue = [(-math.inf, number, -1, offer) for number, offer in enumerate(offers) if offer not in bought]
-        while queue and not must_stop():
-            merit, number, rated_after, offer = heapq.heappop(queue)
-            if offer.price > budget - sum(purchase.price for purchase in bought) + 1e-9:
-                continue
-            if rated_after < len(bought):
-                change = (ecml([*bought, offer]) - ecml(bought)) / (offer.price if per_price else 1)
-                heapq.heappush(queue, (change, number, len(bought), offer))
-            elif merit < -1e-9:
-                bought.append(offer)
-        # If time ran out, take the best of what has been rated.
-        fresh = [
-            offer for merit, _, rated_after, offer in sorted(queue) if rated_after == len(bought) and merit < -1e-9
-        ]
-        return bought + fresh[:1]
+class _Offer(NamedTuple):
+    """An entry in the queue. `change` is its effect on ECML when it was last rated, after so many purchases."""
 
-    best, place = min(fill([]), fill([], per_price=False), key=ecml), 0
-    while place < len(best) and not must_stop():
-        effort.report(f"ECML {ecml(best):,.0f}; trying to better item {place + 1} of {len(best)}")
-        rival = fill(best[:place] + best[place + 1 :])
-        best, place = (rival, 0) if ecml(rival) < ecml(best) - 1e-9 else (best, place + 1)
-    history = tuple(ecml(best[:count]) for count in range(len(best) + 1))
-    return Mix(tuple(best), history, equip(network, best), stopped=must_stop())
+    change: float
+    number: int
+    rated_after: int
+    purchase: Purchase
+
+
+@dataclass
+class _Search:
+    """A lazy greedy algorithm, and then a local search. `best` is always a list whose every beginning is rated."""
+
+    network: Network
+    offers: list[Purchase]
+    money: float
+    rate_network: Callable[[Network], Rating]
+    clock: Budget
+    best: list[Purchase] = field(default_factory=list)
+    known: dict[frozenset[Purchase], float] = field(default_factory=dict)
+
+    def run(self) -> None:
+        """Leave the answer in `best`. A stop raises `StoppedError`, and leaves the best so far."""
+        with self.clock.track("rating the network"):
+            self.ecml([])
+        self.keep(self.fill([], per_price=True))
+        self.keep(self.fill([], per_price=False))
+        place = 0
+        while place < len(self.best):
+            self.clock.report(
+                f"ECML {self.ecml(self.best):,.0f}; trying to better item {place + 1} of {len(self.best)}"
+            )
+            rival = self.fill(self.best[:place] + self.best[place + 1 :], per_price=True)
+            place = 0 if self.keep(rival) else place + 1
+
+    def ecml(self, purchases: Sequence[Purchase]) -> float:
+        """The network's ECML with these components."""
+        key = frozenset(purchases)
+        if key not in self.known:
+            rating = self.rate_network(equip(self.network, purchases))
+            if rating.stopped:
+                raise StoppedError
+            self.known[key] = rating.ecml
+        return self.known[key]
+
+    def keep(self, purchases: list[Purchase]) -> bool:
+        """Make these the best, if they are better."""
+        if not self.ecml(purchases) < self.ecml(self.best) - NO_GAIN:
+            return False
+        for count in range(len(purchases)):
+            self.ecml(purchases[:count])
+        self.best = purchases
+        return True
+
+    def fill(self, bought: list[Purchase], *, per_price: bool) -> list[Purchase]:
+        """Buy the offer that saves the most, until none that saves anything is affordable.
+
+        After a purchase, an offer is rated again only when its old rating puts it at the head of the queue.
+        """
+        queue = [_Offer(-math.inf, number, -1, each) for number, each in enumerate(self.offers) if each not in bought]
+        count = len(queue)
+        try:
+            with self.clock.track("rating offers", count) as advance:
+                while queue:
+                    self.clock.check()
+                    advance(min(count, queue[0].number) if queue[0].rated_after < 0 else count)
+                    self._consider(heapq.heappop(queue), queue, bought, per_price=per_price)
+        except StoppedError:
+            fresh = [offer for offer in queue if offer.rated_after == len(bought) and offer.change < -NO_GAIN]
+            self.keep([*bought, min(fresh).purchase] if fresh else bought)
+            raise
+        return bought
+
+    def _consider(self, offer: _Offer, queue: list[_Offer], bought: list[Purchase], *, per_price: bool) -> None:
+        price = offer.purchase.price
+        if price > self.money - sum(purchase.price for purchase in bought) + 1e-9:
+            return
+        if offer.rated_after < len(bought):
+            change = (self.ecml([*bought, offer.purchase]) - self.ecml(bought)) / (price if per_price else 1)
+            heapq.heappush(queue, offer._replace(change=change, rated_after=len(bought)))
+        elif offer.change < -NO_GAIN:
+            bought.append(offer.purchase)
 
 
 def equip(network: Network, purchases: Sequence[Purchase]) -> Network:

@@ -6,18 +6,26 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from gridlib.outages.algorithms.ordering import largest_first
 from gridlib.outages.control_room import Situation
-from gridlib.outages.ordering import largest_first
-from gridlib.outages.problem import Engine, Problem, Variant, gateways, pose, restorable, subnets
+from gridlib.outages.problem import Engine, Problem, Variant, gateways, make_problem, restorable, subnets
 from gridlib.outages.search import best_plan
 
 
 @dataclass(frozen=True)
 class SwitchPlanner:
-    """A variant, with the engine that solves its problems: the fast path, or `formulation.solve_problem`.
+    """One of the thesis's planners. An instance is a `Planner`.
 
-    The thesis's models choose a set of operations. `order` puts them in sequence, by default with the largest group
-    of customers first. That rule is ours. `gridlib.outages.ordering.quickest` is another.
+    Parameters
+    ----------
+    variant
+        Its rules, such as one of `VARIANTS`.
+    engine
+        The function that chooses a set of operations for a `Problem`. The default is a branch and bound, and
+        `solve_problem` uses the MILP.
+    order
+        The function that puts those operations in sequence. The thesis gives no rule for that. `largest_first` is our
+        default, and `quickest` is another.
     """
 
     variant: Variant
@@ -29,13 +37,16 @@ class SwitchPlanner:
         """The joints to switch at this step, in order."""
         zones, dark = restorable(situation)
         waiting = [dark] if self.variant.whole_area else subnets(situation, dark)
-        trial, budget = situation, situation.procedure.max_operations
+        trial = situation
+        budget = situation.procedure.max_operations
         sequence: list[int] = []
         while waiting:
             subnet = waiting.pop(0)
-            if not situation.board.wiring.customers[subnet].any():
+            if not situation.topology.wiring.customers[subnet].any():
                 continue
-            problem = pose(trial, zones, subnet, self.variant, None if budget is None else budget - len(sequence))
+            problem = make_problem(
+                trial, zones, subnet, self.variant, None if budget is None else budget - len(sequence)
+            )
             answer = self.engine(problem)
             situation.cut_short |= trial.cut_short or (answer is not None and not answer.proved)
             if answer is None:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridlib.network import Network
-from gridlib.reclosers.estate import AUTOMATED, Estate, survey
+from gridlib.network.tree import AUTOMATED
+from gridlib.reclosers.assets import Assets, list_assets
 from gridlib.reclosers.flow import TOLERANCE
 from gridlib.reclosers.inputs import Limits
 from gridlib.reclosers.restoration import NO_FEED, Restoration, make_grid
@@ -21,7 +22,17 @@ from gridlib.reclosers.simulator import classical
 
 @dataclass(frozen=True)
 class Areas:
-    """SAIFI in the paper's two parts, (2) less (4), and the nodes that can be restored."""
+    """SAIFI in the paper's two parts, in interruptions a year.
+
+    Attributes
+    ----------
+    protection
+        (2), the SAIFI with no restoration.
+    restoration
+        (4), the part of it that restoration saves.
+    nodes
+        The names of the nodes that can be restored.
+    """
 
     protection: float
     restoration: float
@@ -34,16 +45,26 @@ class Areas:
 
 
 def restore_areas(network: Network, limits: Limits = Limits()) -> Areas:
-    """Find the zones that can supply themselves, each tested by the simulator's power flow."""
-    return replay(network, survey(network, limits), limits)
+    """Find the zones that can supply themselves, each tested by the simulator's power flow.
+
+    Parameters
+    ----------
+    network
+        The distribution network.
+    limits
+        What a transfer of load must respect.
+    """
+    return replay(network, list_assets(network, limits), limits)
 
 
-def replay(network: Network, estate: Estate, limits: Limits, output_kw: Mapping[str, float] | None = None) -> Areas:
-    """The same for an estate's network with its reclosers anywhere. A feeder's zones must all hold at once.
+def replay(network: Network, assets: Assets, limits: Limits, output_kw: Mapping[str, float] | None = None) -> Areas:
+    """The same for a network with its reclosers anywhere. A feeder's zones must all hold at once.
 
     Generators share a zone's load in proportion, or, if that fails, run at any `output_kw` given.
     """
-    tree, grid, options = network.tree, make_grid(network, limits), estate.backups
+    tree = network.tree
+    grid = make_grid(network, limits)
+    options = assets.backups
     assert grid.circuit is not None
     zone: list[int] = []
     for element, above in enumerate(tree.parent):
@@ -52,13 +73,16 @@ def replay(network: Network, estate: Estate, limits: Limits, output_kw: Mapping[
     ways_in = [(b.feed, b.entry, b.spare_kw) for b in options] + [
         (NO_FEED, e, 0.0) for e in generators if limits.islands
     ]
-    interruptions, customers, zones = classical(tree)[0], np.array(tree.column("customers")), np.array(zone)
+    interruptions, _ = classical(tree)
+    customers = np.array(tree.column("customers"))
+    zones = np.array(zone)
     need_kw = np.bincount(zones, grid.circuit.load_kw - grid.circuit.generation_kw)
     given_kw = {e: output_kw.get(tree.records[e].name, 0.0) for e in generators} if output_kw else None
     restored: set[int] = set()
     states: dict[int, Restoration] = {}
     for feed, entry, spare_kw in ways_in:
-        head, top = zone[entry], estate.feeder[entry]
+        head = zone[entry]
+        top = assets.feeder[entry]
         is_useful = tree.parent[head] >= 0 and interruptions[tree.parent[head]] > 0
         if is_useful and head not in restored and need_kw[head] <= spare_kw + TOLERANCE:
             state = states[top] = states.get(top) or Restoration(grid, top)

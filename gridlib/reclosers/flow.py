@@ -33,8 +33,10 @@ class Circuit(NamedTuple):
 def circuit(network: Network, limits: Limits) -> Circuit:
     """Generators are off in the normal state. A node with no `kv` has that of the node above it."""
     tree = network.tree
-    kv, reactive_share = tree.column("kv"), math.tan(math.acos(limits.power_factor))
-    drop, capacity = np.zeros(len(tree)), np.full(len(tree), math.inf)
+    kv = tree.column("kv")
+    reactive_share = math.tan(math.acos(limits.power_factor))
+    drop = np.zeros(len(tree))
+    capacity = np.full(len(tree), math.inf)
     for element, record in enumerate(tree.records):
         if tree.parent[element] >= 0:
             kv[element] = kv[element] or kv[tree.parent[element]]
@@ -57,7 +59,8 @@ def circuit(network: Network, limits: Limits) -> Circuit:
 @compiled
 def sweep(order: Ints, parent: Ints, demand_kw: Floats, drop_pu_per_kw: Floats) -> tuple[Floats, Floats]:
     """The flow into each element listed, and its voltage below its root's. `order` has parents before children."""
-    flow_kw, sag_pu = np.zeros(len(parent)), np.zeros(len(parent))
+    flow_kw = np.zeros(len(parent))
+    sag_pu = np.zeros(len(parent))
     for element in order[::-1]:
         flow_kw[element] += demand_kw[element]
         if parent[element] >= 0:
@@ -69,6 +72,15 @@ def sweep(order: Ints, parent: Ints, demand_kw: Floats, drop_pu_per_kw: Floats) 
 
 
 def voltages_pu(network: Network, limits: Limits = Limits()) -> dict[str, float]:
-    """Each node's voltage with the network as it stands, and its generators off."""
-    voltage_pu, tree = circuit(network, limits).voltage_pu, network.tree
+    """Each node's voltage in per unit, with the network as it stands and its generators off.
+
+    Parameters
+    ----------
+    network
+        The distribution network.
+    limits
+        The sources' voltage and the power factor are taken from these.
+    """
+    voltage_pu = circuit(network, limits).voltage_pu
+    tree = network.tree
     return {record.name: float(voltage_pu[e]) for e, record in enumerate(tree.records) if tree.is_node[e]}

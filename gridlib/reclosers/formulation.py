@@ -15,27 +15,42 @@ import pyomo.environ as pyo
 
 from gridlib.errors import InputError, out_of_range, refuse
 from gridlib.network import Network
-from gridlib.network.tree import PROTECTS
-from gridlib.reclosers.estate import AUTOMATED, survey, without_movable
+from gridlib.network.tree import AUTOMATED, PROTECTS
+from gridlib.reclosers.algorithms.skeleton import reduce
+from gridlib.reclosers.assets import list_assets, without_movable
 from gridlib.reclosers.flow import circuit
-from gridlib.reclosers.inputs import Goal, Limits, Objective, Prices
-from gridlib.reclosers.skeleton import reduce
-from gridlib.reclosers.terms import exchange_rate, exposure, is_candidate, only_protection_matters, weights
+from gridlib.reclosers.inputs import (
+    Goal,
+    Limits,
+    Objective,
+    Prices,
+    exchange_rate,
+    exposure,
+    only_protection_matters,
+    weights,
+)
+from gridlib.reclosers.paper import printed
 from gridlib.solver import Expression, Model, Relation
-
-LEAST_IMPEDANCE_PU = 1e-4
 
 
 @dataclass(frozen=True)
 class Form:
-    """Where the code can follow the paper to the letter, or improve on it. The defaults improve.
+    """Where the model can follow the paper to the letter, or improve on it. The defaults improve.
 
-    `credit` says which failures a restored load is spared. "path" is (4) as the paper defines it: those on the
-    path from the load's device to the source. "upstream" is a wider reading: all that are not below that device.
-    `linearisation` "printed" is the two constraints for each product that the paper describes.
-    `merge` first removes the nodes that cannot matter.
-    `device_rating_kw` gives (5) to (12) as printed, with this as their I_max. Infinity makes it a big-M.
-    `radiality` "printed" writes (17) with the r of the node at which each tie arrives.
+    Parameters
+    ----------
+    credit
+        Which failures a restored load is spared. "interrupting" is exactly those that would have reached it. "path" is
+        (4) as the paper defines it: those on the path from the load's device to the source. "upstream" is a wider
+        reading: all that are not below that device.
+    linearisation
+        "tight", or "printed" for the two constraints on each product that the paper describes.
+    merge
+        Whether to remove first the nodes that cannot matter.
+    device_rating_kw
+        If given, (5) to (12) are as printed, with this as their I_max, in kW. Infinity makes it a big-M.
+    radiality
+        "by tie", or "printed" to write (17) with the r of the node at which each tie arrives.
     """
 
     credit: Literal["interrupting", "path", "upstream"] = "interrupting"
@@ -64,12 +79,17 @@ class Form:
 def build(network: Network, goal: Goal, limits: Limits, prices: Prices, form: Form, base_saifi: float) -> Model:
     """The goal programme (19). `base_saifi` is the network's as it stands, which may scale the goals."""
     model = declare("recloser goal programme", network, form)
-    model.limits, model.prices, model.estate = limits, prices, survey(network, limits)
+    model.limits = limits
+    model.prices = prices
+    model.assets = list_assets(network, limits)
     find_nearest_device(model)
     count_interruptions(model, network.tree.failure_rate, "saifi")
     count_restorations(model)
     flow_in_restored_zones(model)
-    (open_sections if form.device_rating_kw is None else cancel_currents_as_printed)(model)
+    if form.device_rating_kw is None:
+        open_sections(model)
+    else:
+        printed.cancel_currents(model)
     keep_voltages_in_range(model)
     limit_supplies(model)
     stay_radial(model)
@@ -80,7 +100,19 @@ def build(network: Network, goal: Goal, limits: Limits, prices: Prices, form: Fo
 
 
 def build_placement(network: Network, count: int, objective: Objective = "saifi", form: Form = Form()) -> Model:
-    """(2) alone: add at most `count` reclosers to those there are. For SAIDI or ENS, nothing may be switchable."""
+    """The MILP of (2) alone, which adds reclosers to those there are. For SAIDI or ENS, nothing may be switchable.
+
+    Parameters
+    ----------
+    network
+        The distribution network.
+    count
+        The most reclosers to add.
+    objective
+        "saifi" (interruptions a year), "saidi" (hours a year) or "ens" (kWh a year).
+    form
+        Which equations to take as the paper prints them.
+    """
     refuse(out_of_range("count", count, at_least=0))
     if not only_protection_matters(network, objective):
         raise InputError(f"this MILP counts protection only, but switches or open points change {objective} here.")
@@ -90,20 +122,22 @@ def build_placement(network: Network, count: int, objective: Objective = "saifi"
     find_nearest_device(model)
     count_interruptions(model, exposure(network, objective), objective)
     model.budget = pyo.Constraint(expr=(None, model.running, len(model.owned) + count))
-    model.objective_name, model.least = objective, pyo.Objective(expr=model.protection)
+    model.objective_name = objective
+    model.least = pyo.Objective(expr=model.protection)
     return model
 
 
 def declare(name: str, network: Network, form: Form) -> Model:
     """(1) A binary for each site. A source or a breaker is a device that is always there."""
     m = pyo.ConcreteModel(name)
-    m.network, m.form = network, form
+    m.network = network
+    m.form = form
     fixed, owned = without_movable(network)
     m.skeleton = skeleton = reduce(network, merge=form.merge, apart=owned)
-    gates = [fixed.tree.gate[element] for element in skeleton.gate_element]
+    gates = skeleton.gates_in(fixed)
     m.V = pyo.RangeSet(0, len(skeleton) - 1)
     m.installed = pyo.Var(m.V, domain=pyo.Binary, initialize=0)
-    m.candidates = [v for v in m.V if is_candidate(skeleton, gates, v)]
+    m.candidates = [v for v in m.V if skeleton.is_candidate(v, gates)]
     m.owned = [v for v in m.candidates if skeleton.site(v) in owned]
     tops = skeleton.heads([gate & AUTOMATED == AUTOMATED for gate in gates])
     m.upstream = [
@@ -111,7 +145,7 @@ def declare(name: str, network: Network, form: Form) -> Model:
     ]  # The paper's U, from v up to the first device that is certain.
     m.protector = skeleton.heads([gate & PROTECTS for gate in gates])
     for v in m.V:
-        if tops[v] == v or not is_candidate(skeleton, gates, v):
+        if tops[v] == v or not skeleton.is_candidate(v, gates):
             m.installed[v].fix(int(tops[v] == v))
     m.running = pyo.Expression(expr=sum(m.installed[v] for v in m.candidates))
     return m
@@ -141,8 +175,11 @@ def find_nearest_device(model: Model) -> None:
 
 def count_interruptions(model: Model, rates: list[float], objective: Objective) -> None:
     """(2) Each failure interrupts all below the nearest device, or below a fuse if that is nearer."""
-    skeleton, weight = model.skeleton, weights(model.network, objective)
-    model.rate, model.share, below = skeleton.own(rates), skeleton.own(weight), skeleton.below(weight)
+    skeleton = model.skeleton
+    weight = weights(model.network, objective)
+    model.rate = skeleton.own(rates)
+    model.share = skeleton.own(weight)
+    below = skeleton.below(weight)
     model.protection = pyo.Expression(
         expr=sum(model.rate[i] * below[max(h, model.protector[i])] * model.nearest[i, h] for i, h in model.pairs)
     )
@@ -165,18 +202,9 @@ def count_restorations(model: Model) -> None:
     if model.form.credit == "interrupting":
         credit_only_interruptions(model, loads)
     else:
-        rate = upstream_failure_rates(model)
+        rate = printed.upstream_failure_rates(model)
         credits = (model.share[k] * rate[h] * spared for (k, h), spared in model.spared_behind.items())
         model.restoration = pyo.Expression(expr=sum(credits))
-
-
-def upstream_failure_rates(model: Model) -> list[float]:
-    """The λ* of (4) for a device above each vertex, under either reading of "upstream"."""
-    skeleton = model.skeleton
-    if model.form.credit == "path":
-        return [sum(model.rate[u] for u in skeleton.path(h)[1:]) for h in model.V]
-    rate_below = skeleton.below(skeleton.tree.failure_rate)
-    return [rate_below[skeleton.path(h)[-1]] - rate_below[h] for h in model.V]
 
 
 def credit_only_interruptions(model: Model, loads: list[int]) -> None:
@@ -203,12 +231,17 @@ def credit_only_interruptions(model: Model, loads: list[int]) -> None:
 
 def flow_in_restored_zones(model: Model) -> None:
     """(5), (6) The currents balance at each vertex. They are in per unit of the whole load."""
-    skeleton, data = model.skeleton, circuit(model.network, model.limits)
+    skeleton = model.skeleton
+    data = circuit(model.network, model.limits)
     model.base_kw = base_kw = float(data.load_kw.sum()) or 1.0
-    model.data, model.backups = data, model.estate.backups
-    model.B, model.sections = range(len(model.backups)), [v for v in model.V if skeleton.parent[v] >= 0]
-    model.current, model.voltage = pyo.Var(model.sections), pyo.Var(model.V, bounds=(0, model.limits.max_pu))
-    model.generated, model.imported = pyo.Var(model.V, bounds=(0, 1)), pyo.Var(model.B, bounds=(0, 1))
+    model.data = data
+    model.backups = model.assets.backups
+    model.B = range(len(model.backups))
+    model.sections = [v for v in model.V if skeleton.parent[v] >= 0]
+    model.current = pyo.Var(model.sections)
+    model.voltage = pyo.Var(model.V, bounds=(0, model.limits.max_pu))
+    model.generated = pyo.Var(model.V, bounds=(0, 1))
+    model.imported = pyo.Var(model.B, bounds=(0, 1))
     model.impedance_pu = [base_kw * drop for drop in skeleton.own(data.drop_pu_per_kw.tolist())]
     load_kw = skeleton.own(data.load_kw.tolist())
 
@@ -236,25 +269,6 @@ def open_sections(model: Model) -> None:
     def open_carries_nothing(m: Model, v: int, sign: int) -> Relation:
         capacity = min(1.0, m.data.capacity_kw[skeleton.members[v]].min() / m.base_kw)
         return sign * m.current[v] <= capacity * (1 - m.installed[v])
-
-
-def cancel_currents_as_printed(model: Model) -> None:
-    """(7) to (12) Every section stays in the circuit, and a device is a source that cancels its section's current.
-
-    The paper has no limit on a line's current. A vertex with no impedance above it has no admittance to cancel,
-    so it is given `LEAST_IMPEDANCE_PU`.
-    """
-    model.cancelling = pyo.Var(model.sections)
-    model.printed_flow = rules = pyo.ConstraintList()
-    for v in model.sections:
-        admittance = 1 / max(model.impedance_pu[v], LEAST_IMPEDANCE_PU)
-        by_ohm = admittance * (model.voltage[model.skeleton.parent[v]] - model.voltage[v])
-        big_m = model.limits.max_pu * admittance
-        rating = min(model.form.device_rating_kw / model.base_kw, big_m)
-        rules.add(model.current[v] == by_ohm - model.cancelling[v])  # (5) and (10)
-        for sign in (1, -1):
-            rules.add(sign * (model.cancelling[v] - by_ohm) <= big_m * (1 - model.installed[v]))  # (8), (9)
-            rules.add(sign * model.cancelling[v] <= rating * model.installed[v])  # (11), (12)
 
 
 def keep_voltages_in_range(model: Model) -> None:
@@ -300,8 +314,9 @@ def limit_supplies(model: Model) -> None:
     model.supplied = pyo.ConstraintList()
     by_head: dict[int, list[Expression]] = {h: [] for h in model.V}
     for (n, h), supplies_zone in model.supplies_zone.items():
-        model.supplied.add(supplies_zone <= model.nearest[supplies[n][0], h])
-        model.supplied.add(supplies_zone <= supplies[n][1])
+        vertex, is_available = supplies[n]
+        model.supplied.add(supplies_zone <= model.nearest[vertex, h])
+        model.supplied.add(supplies_zone <= is_available)
         by_head[h].append(supplies_zone)
     for (_, h), spared in model.spared_behind.items():
         model.supplied.add(spared <= sum(by_head[h]))
@@ -338,7 +353,8 @@ def approach_goals(model: Model, goal: Goal, base_saifi: float) -> None:
     """(19) The least weighted distance above the two goals. `saifi_goal` only shifts the objective by a constant."""
     model.saifi_goal = pyo.Param(initialize=0.0, mutable=True)
     model.usd_per_saifi = exchange_rate(goal, base_saifi)
-    model.excess_saifi, model.overspend_usd = pyo.Var(), pyo.Var(bounds=(0, math.inf))
+    model.excess_saifi = pyo.Var()
+    model.overspend_usd = pyo.Var(bounds=(0, math.inf))
     model.reliability_goal = pyo.Constraint(
         expr=model.protection - model.restoration - model.excess_saifi == model.saifi_goal
     )

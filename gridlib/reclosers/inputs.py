@@ -1,11 +1,14 @@
-"""The assumptions of a reliability study, beside the network itself."""
+"""The assumptions of a reliability study, and the terms of each objective that follow from a network."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from gridlib.errors import out_of_range, refuse
+from gridlib.errors import InputError, out_of_range, refuse
+from gridlib.network import Network
+from gridlib.network.tree import ISOLATES, PROTECTS, Tree
 
 Objective: TypeAlias = Literal["saifi", "saidi", "ens"]
 OBJECTIVES: tuple[Objective, ...] = ("saifi", "saidi", "ens")
@@ -15,7 +18,16 @@ OBJECTIVES: tuple[Objective, ...] = ("saifi", "saidi", "ens")
 class Limits:
     """What a transfer of load must respect: each line's `capacity_kw`, and these voltages.
 
-    Loads and generators all have `power_factor`. With `islands`, generators may carry load with no tie.
+    Parameters
+    ----------
+    min_pu, max_pu
+        The lowest and highest voltage, in per unit.
+    source_pu
+        The voltage at the sources, in per unit.
+    power_factor
+        That of every load and generator.
+    islands
+        Whether generators may carry load with no tie to a source.
     """
 
     min_pu: float = 0.93
@@ -35,7 +47,13 @@ class Limits:
 
 @dataclass(frozen=True)
 class Prices:
-    """Dollars for each recloser: to buy it, to run it, and to move it. The defaults are the paper's."""
+    """What each recloser costs. The defaults are the paper's.
+
+    Parameters
+    ----------
+    buy_usd, run_usd, move_usd
+        The dollars to buy it, to run it, and to move it.
+    """
 
     buy_usd: float = 25_000.0
     run_usd: float = 5_412.0
@@ -45,7 +63,17 @@ class Prices:
         refuse(*(out_of_range(name, price, at_least=0) for name, price in vars(self).items()))
 
     def cost_usd(self, running: int, moved: int, owned: int) -> float:
-        """(18) The cost of `running` devices, when `moved` of the `owned` ones have left their sites."""
+        """(18) The cost of a plan, in dollars.
+
+        Parameters
+        ----------
+        running
+            The number of reclosers in the plan.
+        moved
+            The number of the old ones that have left their sites.
+        owned
+            The number that there were before.
+        """
         return (self.buy_usd + self.run_usd) * running + self.move_usd * moved - self.buy_usd * owned
 
 
@@ -53,9 +81,15 @@ class Prices:
 class Goal:
     """The cost goal of (19), and the weight that the paper leaves out.
 
-    `usd_per_saifi` is the overspend that is as bad as one more interruption a year for every customer.
-    As printed it is 1. None normalises the goals: a per cent above the cost goal is then as bad as a
-    per cent of today's SAIFI. With `spend_all`, the cost may not fall short of its goal, as in (19).
+    Parameters
+    ----------
+    cost_usd
+        The cost goal, in dollars.
+    usd_per_saifi
+        The overspend, in dollars, that is as bad as one more interruption a year for every customer. As printed it is
+        1. None normalises the goals: a per cent above the cost goal is then as bad as a per cent of today's SAIFI.
+    spend_all
+        Whether the cost may not fall short of its goal, as in (19).
     """
 
     cost_usd: float
@@ -70,3 +104,40 @@ class Goal:
             if not (self.cost_usd or self.usd_per_saifi)
             else None,
         )
+
+
+def weights(network: Network, objective: Objective) -> list[float]:
+    """What an hour or an interruption at each element adds to the objective."""
+    if objective not in OBJECTIVES:
+        raise InputError(f'the objective is "{objective}", but must be one of: {", ".join(OBJECTIVES)}.')
+    column = "load_kw" if objective == "ens" else "customers"
+    values = network.tree.column(column)
+    if not (total := math.fsum(values)):
+        raise InputError(f"no node has any {column}, so {objective.upper()} is 0 wherever the reclosers go.")
+    return values if objective == "ens" else [value / total for value in values]
+
+
+def only_protection_matters(network: Network, objective: Objective) -> bool:
+    """True for SAIFI; and for the others if nothing can be switched, so that everyone awaits the repair."""
+    tree = network.tree
+    return objective == "saifi" or not (tree.ties or any(gate & ISOLATES and not gate & PROTECTS for gate in tree.gate))
+
+
+def exposure(network: Network, objective: Objective) -> list[float]:
+    """Where only protection matters, what each element's failures cost for each unit of weight interrupted."""
+    tree = network.tree
+    hours = [1.0] * len(tree) if objective == "saifi" else tree.column("repair_h")
+    return [rate * hour for rate, hour in zip(tree.failure_rate, hours, strict=True)]
+
+
+def exchange_rate(goal: Goal, base_saifi: float) -> float:
+    """The dollars of overspend that weigh as much as a SAIFI of 1."""
+    return goal.usd_per_saifi or goal.cost_usd / max(base_saifi, 1e-9)
+
+
+def waits_h(tree: Tree) -> list[tuple[float, float]]:
+    """For each element: the wait that its failure brings to all it interrupts, and the further wait for repair.
+
+    Nobody waits for switching once the repair is done.
+    """
+    return [(first := min(record.switching_h, record.repair_h), record.repair_h - first) for record in tree.records]

@@ -21,8 +21,20 @@ UNITS = {"saifi": "SAIFI (a year)", "saidi": "SAIDI (hours a year)", "ens": "ENS
 
 
 def load_points(network: Network, reliability: Reliability, ax: Axes | None = None) -> Axes:
-    """The network, with each load point coloured by its hours without power."""
-    ax, at, points = draw(network, ax), positions(network), reliability.load_points
+    """The network, with each load point coloured by its hours without power.
+
+    Parameters
+    ----------
+    network
+        The distribution network.
+    reliability
+        Its indices, from `simulate`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
+    ax = draw(network, ax)
+    at = positions(network)
+    points = reliability.load_points
     x, y = np.array([at[point.node] for point in points]).reshape(-1, 2).T
     size = float(np.clip(1500 / max(len(points), 1), 7, 55))
     dots = ax.scatter(x, y, size, [point.outage_h for point in points], cmap="viridis_r", linewidths=0, zorder=3.06)
@@ -31,14 +43,36 @@ def load_points(network: Network, reliability: Reliability, ax: Axes | None = No
 
 
 def plan(chosen: Plan, today: Network, ax: Axes | None = None, *, legend: bool = True) -> Axes:
-    """A plan's reclosers, with those that are not at one of `today`'s sites marked as new, and its restorable area."""
+    """A plan's reclosers and its restorable area, on the network.
+
+    Parameters
+    ----------
+    chosen
+        The plan.
+    today
+        The network before the plan. A recloser that is not at one of its sites is marked as new.
+    ax
+        The axes to draw on. By default a new figure is made.
+    legend
+        Whether to add a legend.
+    """
     new = set(chosen.reclosers) - set(today.sites("recloser"))
     kept = chosen.network.without("recloser").adding("recloser", sorted(set(chosen.network.sites("recloser")) - new))
     return draw(kept, ax, new=sorted(new), areas={"can be restored": chosen.areas.nodes}, legend=legend)
 
 
 def curve(placements: Sequence[Placement], ax: Axes | None = None, label: str | None = None) -> Axes:
-    """The objective against the number of reclosers added, with the bound wherever it is lower."""
+    """The objective against the number of reclosers added, with the bound wherever it is lower.
+
+    Parameters
+    ----------
+    placements
+        The placements from `reclosers.curve`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    label
+        The name in the legend.
+    """
     ax = style.axes(ax)
     marker = "o" if len(placements) <= 40 else ""
     (line,) = ax.plot([p.value for p in placements], marker=marker, markersize=4, label=label)
@@ -51,8 +85,19 @@ def curve(placements: Sequence[Placement], ax: Axes | None = None, label: str | 
 
 
 def front(candidates: Sequence[Plan], ax: Axes | None = None, marked: Mapping[str, Plan] | None = None) -> Axes:
-    """The Pareto front of cost against SAIFI, with some plans marked on it."""
-    ax, best = style.axes(ax), pareto_front(candidates)
+    """The Pareto front of cost against SAIFI, with some plans marked on it.
+
+    Parameters
+    ----------
+    candidates
+        Plans, such as those from `plans`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    marked
+        Plans to point out, by the name that each has in the legend.
+    """
+    ax = style.axes(ax)
+    best = pareto_front(candidates)
     ax.step(
         [p.cost_usd / 1000 for p in best],
         [p.saifi for p in best],

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlib.arrays import Floats, Ints
+from gridlib.effort import Budget
 from gridlib.errors import InputError, did_you_mean
 from gridlib.network import Network
 from gridlib.network.tree import ISOLATES, PROTECTS, REMOTE, Tree
 from gridlib.reclosers.flow import TOLERANCE, Circuit, circuit, sweep
-from gridlib.reclosers.inputs import Limits
-from gridlib.reclosers.simulator import waits_h
+from gridlib.reclosers.inputs import Limits, waits_h
 
 NO_FEED = -1
 SOLVER_NOISE_PU = 1e-6
@@ -50,16 +50,19 @@ class Restoration:
     """The state of the network after the protection above `tripped` has opened."""
 
     def __init__(self, grid: Grid, tripped: int) -> None:
-        self.grid, self.tripped = grid, tripped
+        self.grid = grid
+        self.tripped = tripped
         self.live = np.ones(len(grid.tree), dtype=bool)
         self.live[tripped : grid.tree.end[tripped]] = False
-        self.order, self.parent = np.flatnonzero(self.live), grid.parent.copy()
+        self.order = np.flatnonzero(self.live)
+        self.parent = grid.parent.copy()
         self.usable = ~self.live
         self.area = np.full(len(grid.tree), -1)  # For restored elements, the first element of their feed.
 
     def restore(self, zone: Ints, failed: int, *, by_hand: bool) -> None:
         """Feed what can be fed, with `failed`'s zone kept dead. `zone` says which elements must go together."""
-        tree, tripped = self.grid.tree, self.tripped
+        tree = self.grid.tree
+        tripped = self.tripped
         self.usable = ~self.live & (zone != zone[failed])
         blown = None if by_hand or tree.parent[tripped] < 0 or tree.gate[tripped] & REMOTE else tripped
         if blown is None and self.usable[tripped]:
@@ -108,24 +111,31 @@ class Restoration:
         self, feed: int, entry: int, allowed: np.ndarray, output_kw: dict[int, float] | None = None
     ) -> bool:
         """Energise all that `entry` reaches within `allowed` over closed sites, from `feed`, if the limits hold."""
-        tree, parent = self.grid.tree, self.parent.copy()
-        parent[entry], reached = feed, [entry]
+        tree = self.grid.tree
+        parent = self.parent.copy()
+        parent[entry] = feed
+        reached = [entry]
         for element in reached:
             for other in self.grid.neighbours[element]:
                 closed = tree.parent[other] == element or tree.parent[element] == other
                 if closed and other != parent[element] and allowed[other]:
                     parent[other] = element
                     reached.append(other)
-        order, area = np.concatenate([self.order, reached]), self.area.copy()
+        order = np.concatenate([self.order, reached])
+        area = self.area.copy()
         area[reached] = entry if feed == NO_FEED or area[feed] < 0 else area[feed]
         if not self._is_within_limits(order, parent, area, output_kw):
             return False
-        self.order, self.parent, self.area = order, parent, area
-        self.live[reached], self.usable[reached] = True, False
+        self.order = order
+        self.parent = parent
+        self.area = area
+        self.live[reached] = True
+        self.usable[reached] = False
         return True
 
     def _is_within_limits(self, order: Ints, parent: Ints, area: Ints, output_kw: dict[int, float] | None) -> bool:
-        data, limits = self.grid.circuit, self.grid.limits
+        data = self.grid.circuit
+        limits = self.grid.limits
         if data is None or limits is None:
             return True
         _, flow_kw, voltage_pu = power_flow(data, limits, (order, parent, area), output_kw)
@@ -146,7 +156,8 @@ def power_flow(
     Unless their outputs are given, an area's generators share its load in proportion, and export nothing.
     """
     order, parent, area = state
-    demand_kw, restored = data.load_kw.copy(), np.flatnonzero(area >= 0)
+    demand_kw = data.load_kw.copy()
+    restored = np.flatnonzero(area >= 0)
     if output_kw is not None:
         for generator, kw in output_kw.items():
             demand_kw[generator] -= kw * (area[generator] >= 0)
@@ -162,7 +173,19 @@ def power_flow(
 
 
 class Supply(NamedTuple):
-    """How a node is fed. A source, or the generator that leads an island, has no `line`."""
+    """How a node is fed after a fault.
+
+    Attributes
+    ----------
+    line
+        The line that feeds it. A source, or the generator that leads an island, has None.
+    demand_kw
+        Its load less its generation, in kW.
+    voltage_pu
+        Its voltage, in per unit.
+    transferred
+        Whether it is fed by another way than usual.
+    """
 
     line: str | None
     demand_kw: float
@@ -171,8 +194,19 @@ class Supply(NamedTuple):
 
 
 def after_fault(network: Network, failed: str, limits: Limits = Limits()) -> dict[str, Supply]:
-    """The nodes that have power while a failed line, or else a node of that name, waits for its repair."""
-    tree, grid = network.tree, make_grid(network, limits)
+    """The nodes that have power while a failure waits for its repair, by name.
+
+    Parameters
+    ----------
+    network
+        The distribution network.
+    failed
+        The name of the line that has failed, or else of the node.
+    limits
+        What a transfer of load must respect.
+    """
+    tree = network.tree
+    grid = make_grid(network, limits)
     named = [e for e, record in enumerate(tree.records) if record.name == failed]
     if not named or grid.circuit is None:
         raise InputError(f'there is no line or node "{failed}".{did_you_mean(failed, [r.name for r in tree.records])}')
@@ -192,19 +226,26 @@ def after_fault(network: Network, failed: str, limits: Limits = Limits()) -> dic
     }
 
 
-def fault_by_fault(network: Network, limits: Limits | None, *, automatic: bool) -> tuple[list[float], list[float]]:
+def fault_by_fault(
+    network: Network, limits: Limits | None, budget: Budget, *, automatic: bool
+) -> tuple[list[float], list[float]]:
     """Each element's sustained interruptions and hours without power, a year."""
-    tree, grid = network.tree, make_grid(network, limits)
+    tree = network.tree
+    grid = make_grid(network, limits)
     protector, by_hand, remote = (np.array(tree.heads(power)) for power in (PROTECTS, ISOLATES, REMOTE))
-    interruptions, outage_h = np.zeros(len(tree)), np.zeros(len(tree))
-    for failed, (rate, first_h, further_h) in _alike(tree, by_hand.tolist()).items():
-        state = Restoration(grid, int(protector[failed]))
-        if automatic:
-            state.restore(remote, failed, by_hand=False)
-        interruptions += rate * ~state.live
-        outage_h += first_h * ~state.live
-        state.restore(by_hand, failed, by_hand=True)
-        outage_h += further_h * ~state.live
+    interruptions = np.zeros(len(tree))
+    outage_h = np.zeros(len(tree))
+    zones = _alike(tree, by_hand.tolist())
+    with budget.track("faults", len(zones)) as advance:
+        for done, (failed, (rate, first_h, further_h)) in enumerate(zones.items(), start=1):
+            state = Restoration(grid, int(protector[failed]))
+            if automatic:
+                state.restore(remote, failed, by_hand=False)
+            interruptions += rate * ~state.live
+            outage_h += first_h * ~state.live
+            state.restore(by_hand, failed, by_hand=True)
+            outage_h += further_h * ~state.live
+            advance(done)
     return interruptions.tolist(), outage_h.tolist()
 
 

@@ -1,105 +1,154 @@
-"""Where to add reclosers for the least SAIFI, SAIDI or ENS, as the classical analysis judges them."""
+"""Where to add reclosers for the least SAIFI, SAIDI or ENS, by dynamic programming on the tree.
+
+The classical analysis of `simulator` judges each placement.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 
-from gridlib.effort import Effort
+from gridlib.effort import Budget, Effort
 from gridlib.errors import SolverError, out_of_range, refuse
 from gridlib.network import Network, Site
 from gridlib.network.tree import PROTECTS
 from gridlib.proofs import checked_bound
-from gridlib.reclosers import isolation, recursion
-from gridlib.reclosers.inputs import Objective
-from gridlib.reclosers.simulator import simulate
-from gridlib.reclosers.skeleton import Skeleton, reduce
-from gridlib.reclosers.terms import exposure, only_protection_matters, weights
-
-LABELS = 1500
-"""How many labels a vertex may keep, at an effort of 1."""
+from gridlib.reclosers.algorithms import isolation, recursion
+from gridlib.reclosers.algorithms.skeleton import Skeleton, reduce
+from gridlib.reclosers.inputs import Objective, exposure, only_protection_matters, weights
+from gridlib.reclosers.simulator import Reliability, simulate
+from gridlib.results import Result, Status
 
 AGREEMENT = 1e-9
 
 
 @dataclass(frozen=True)
-class Placement:
-    """The reclosers to add, the objective's `value` with them, and a proved `bound` for any as many."""
+class Placement(Result):
+    """Sites for new reclosers, from `place` or `curve`.
+
+    Attributes
+    ----------
+    reclosers
+        The line and the node of each.
+    objective
+        The index that was minimised: "saifi", "saidi" or "ens".
+    value
+        That index with the new reclosers: in interruptions, hours or kWh a year.
+    bound
+        No placement of as many reclosers has a lower value.
+    stopped
+        Whether the time limit or Ctrl-C cut the work short.
+    network
+        The network as it was given, without the new reclosers.
+    """
 
     reclosers: tuple[Site, ...]
     objective: Objective
     value: float
     bound: float
+    stopped: bool = False
+    network: Network | None = field(default=None, repr=False, compare=False)
 
     @property
-    def gap(self) -> float:
-        """The distance from the value to the bound, relative to the value."""
-        return 1 - self.bound / self.value if self.value else 0.0
-
-    @property
-    def status(self) -> Literal["optimal", "feasible"]:
+    def status(self) -> Status:
         """Whether the bound proves the placement best."""
-        return "optimal" if self.gap <= AGREEMENT else "feasible"
+        return "optimal" if self.value - self.bound <= AGREEMENT * self.value else "feasible"
+
+    @cached_property
+    def replay(self) -> Reliability | None:
+        """The reliability of the network with the new reclosers."""
+        return simulate(self.network.adding("recloser", self.reclosers)) if self.network else None
+
+    def _caption(self) -> str:
+        return f"The value and the bound refer to {self.objective.upper()}."
 
 
 def place(network: Network, count: int, objective: Objective = "saifi", effort: Effort = Effort()) -> Placement:
-    """The best sites for at most `count` more reclosers. One that would gain nothing is left out."""
-    options = _options(network, count, objective, effort)
-    if options[-1].exact:
-        return _replay(network, objective, options[-1])
-    return _running_best([_replay(network, objective, option) for option in options])[-1]
+    """Choose where to add reclosers, for the best value of a reliability index.
+
+    A recloser that would gain nothing is left out.
+
+    Parameters
+    ----------
+    network
+        The distribution network, with the devices that it already has.
+    count
+        The most reclosers to add.
+    objective
+        "saifi" (interruptions a year), "saidi" (hours a year) or "ens" (kWh a year).
+    effort
+        How hard to search, and any time limit.
+
+    Examples
+    --------
+    >>> from gridlib import reclosers
+    >>> from gridlib.files.networks import read_network
+    >>> best = reclosers.place(read_network("textbook"), count=1)
+    >>> best.status, round(best.value, 2)
+    ('optimal', 0.77)
+    """
+    options = _search(network, count, objective, effort.start())
+    if only_protection_matters(network, objective):
+        return _replayed(options[-1], is_exact=True)
+    return _running_best([_replayed(option, is_exact=False) for option in options])[-1]
 
 
 def curve(network: Network, count: int, objective: Objective = "saifi", effort: Effort = Effort()) -> list[Placement]:
     """The best placement of at most k reclosers, for k from 0 to `count`, or until every site is taken.
 
-    Where the search is exact, the simulator replays the first, middle and last; otherwise every one.
+    Where the search is exact, the simulator checks the first, middle and last. Otherwise it checks every one.
+
+    Parameters
+    ----------
+    network
+        The distribution network.
+    count
+        The most reclosers to add.
+    objective
+        "saifi" (interruptions a year), "saidi" (hours a year) or "ens" (kWh a year).
+    effort
+        How hard to search, and any time limit.
     """
-    options = _options(network, count, objective, effort)
-    replayed = {0, len(options) // 2, len(options) - 1}
-    return _running_best(
-        [
-            Placement(option.sites, objective, option.bound, option.bound)
-            if option.exact and number not in replayed
-            else _replay(network, objective, option)
-            for number, option in enumerate(options)
-        ]
-    )
+    options = _search(network, count, objective, effort.start())
+    is_exact = only_protection_matters(network, objective)
+    for number in {0, len(options) // 2, len(options) - 1} if is_exact else range(len(options)):
+        options[number] = _replayed(options[number], is_exact=is_exact)
+    return _running_best(options)
 
 
-@dataclass(frozen=True)
-class _Option:
-    sites: tuple[Site, ...]
-    bound: float
-    exact: bool
-
-
-def _options(network: Network, count: int, objective: Objective, effort: Effort) -> list[_Option]:
+def _search(network: Network, count: int, objective: Objective, budget: Budget) -> list[Placement]:
+    """A placement of exactly k reclosers, for each k. Until it is replayed, its value is only its bound."""
     refuse(out_of_range("count", count, at_least=0))
-    weight, skeleton = weights(network, objective), reduce(network)
-    count, exact = min(count, len(skeleton)), only_protection_matters(network, objective)
-    if exact:
+    weight = weights(network, objective)
+    skeleton = reduce(network)
+    count = min(count, len(skeleton))
+    if only_protection_matters(network, objective):
         kinds = [_kind(skeleton, vertex) for vertex in range(len(skeleton))]
-        numbers = skeleton.own(exposure(network, objective)), skeleton.below(weight)
-        found = recursion.best_for_each_count(recursion.pose(skeleton.parent, kinds, *numbers, count))
+        exposures = skeleton.own(exposure(network, objective))
+        problem = recursion.make_problem(skeleton.parent, kinds, exposures, skeleton.below(weight), count)
+        found = recursion.best_for_each_count(problem)
     else:
-        found = isolation.search(skeleton, weight, count, max(2, round(LABELS * effort.scale)), effort.start_clock())
-    sites = [skeleton.site(v) if skeleton.parent[v] >= 0 else Site("", "") for v in range(len(skeleton))]
-    return [_Option(tuple(sites[vertex] for vertex in vertices), bound, exact) for bound, vertices in found]
+        found = isolation.search(skeleton, weight, count, budget)
+    site = cache(skeleton.site)
+    return [
+        Placement(tuple(map(site, vertices)), objective, bound, bound, budget.stopped, network)
+        for bound, vertices in found
+    ]
+
+
+def _replayed(option: Placement, *, is_exact: bool) -> Placement:
+    assert option.replay is not None
+    value = option.replay.value(option.objective)
+    bound = _checked(option.bound, value, option.objective)
+    if is_exact and bound != value:
+        raise SolverError(f"the search gives {option.objective} = {option.bound!r}, but the simulator {value!r}.")
+    return replace(option, value=value, bound=bound)
 
 
 def _kind(skeleton: Skeleton, vertex: int) -> int:
     if skeleton.parent[vertex] < 0 or skeleton.gate[vertex] & PROTECTS:
         return recursion.PROTECTED
     return recursion.OPEN_SITE if skeleton.can_hold_device(vertex) else recursion.NO_SITE
-
-
-def _replay(network: Network, objective: Objective, option: _Option) -> Placement:
-    value = simulate(network.adding("recloser", option.sites)).value(objective)
-    bound = _checked(option.bound, value, objective)
-    if option.exact and bound != value:
-        raise SolverError(f"the search gives {objective} = {option.bound!r}, but the simulator {value!r}.")
-    return Placement(option.sites, objective, value, bound)
 
 
 def _checked(bound: float, value: float, objective: Objective) -> float:
@@ -112,5 +161,5 @@ def _running_best(placements: list[Placement]) -> list[Placement]:
     for placement in placements[1:]:
         winner = placement if placement.value < best[-1].value * (1 - 1e-12) else best[-1]
         bound = _checked(min(placement.bound, best[-1].bound), winner.value, winner.objective)
-        best.append(Placement(winner.reclosers, winner.objective, winner.value, bound))
+        best.append(replace(winner, bound=bound))
     return best

@@ -9,23 +9,36 @@ crosses the failed *zone*, the elements that no device can part from the failure
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from gridlib.effort import Effort
 from gridlib.network import Network
 from gridlib.network.tree import ISOLATES, PROTECTS, Tree
-from gridlib.reclosers.inputs import Limits, Objective
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gridlib.reclosers.inputs import Limits, Objective, waits_h
+from gridlib.results import Tabular
 
 HOURS_A_YEAR = 8760
 SUPPLY = -1
 
 
 class LoadPoint(NamedTuple):
-    """One node's sustained `interruptions` a year, and its `outage_h` a year without power."""
+    """The reliability of one node.
+
+    Attributes
+    ----------
+    node
+        Its name.
+    customers
+        The number of its customers.
+    load_kw
+        Its load, in kW.
+    interruptions
+        Its sustained interruptions a year.
+    outage_h
+        Its hours a year without power.
+    """
 
     node: str
     customers: float
@@ -45,10 +58,18 @@ class LoadPoint(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reliability:
-    """The indices of IEEE 1366, from every node that has customers or load. With no customers, the means are 0."""
+class Reliability(Tabular):
+    """The indices of IEEE 1366, from every node that has customers or load. With no customers, the means are 0.
+
+    Attributes
+    ----------
+    load_points
+        Each such node's own figures.
+    """
 
     load_points: tuple[LoadPoint, ...] = field(repr=False)
+
+    _index = "node"
 
     def _per_customer(self, name: str) -> float:
         customers = math.fsum(point.customers for point in self.load_points)
@@ -80,7 +101,13 @@ class Reliability:
         return math.fsum(point.ens_kwh for point in self.load_points)
 
     def value(self, objective: Objective) -> float:
-        """The index that an objective names."""
+        """The index that an objective names.
+
+        Parameters
+        ----------
+        objective
+            "saifi" (interruptions a year), "saidi" (hours a year) or "ens" (kWh a year).
+        """
         return float(getattr(self, {"saifi": "saifi", "saidi": "saidi_h", "ens": "ens_kwh"}[objective]))
 
     def indices(self) -> dict[str, float]:
@@ -96,24 +123,49 @@ class Reliability:
             for p in self.load_points
         ]
 
-    def table(self) -> pd.DataFrame:
-        """The load points as a table, indexed by node."""
-        import pandas as pd
-
-        return pd.DataFrame(self.rows()).set_index("node")
+    def _caption(self) -> str:
+        return f"SAIFI is {self.saifi:.4f} a year, SAIDI {self.saidi_h:.4f} h, and ENS {self.ens_kwh:,.1f} kWh."
 
 
-def simulate(network: Network, limits: Limits | None = None, *, automatic: bool = False) -> Reliability:
-    """A network's reliability.
+def simulate(
+    network: Network,
+    limits: Limits | None = None,
+    *,
+    automatic: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Reliability:
+    """A network's reliability indices, by the classical analysis.
 
-    With `limits`, a transfer through an open point must respect capacity and voltage, and generators
-    can help. With `automatic`, load that reclosers, breakers, remote switchgear and open points can
-    restore by themselves is back too soon to count as interrupted.
+    Parameters
+    ----------
+    network
+        The distribution network.
+    limits
+        If given, a transfer through an open point must respect capacity and voltage, and generators can help.
+    automatic
+        Whether load that reclosers, breakers, remote switchgear and open points can restore by themselves is back too
+        soon to count as interrupted.
+    progress
+        A function that receives a line of text now and then, as in `Effort`.
+
+    Examples
+    --------
+    >>> from gridlib import reclosers
+    >>> from gridlib.network import Line, Network, Node
+    >>> nodes = [Node("S", source=True), Node("A", customers=10)]
+    >>> reliability = reclosers.simulate(Network(nodes, [Line("a", "S", "A", failure_rate=0.5, repair_h=4)]))
+    >>> reliability.saifi, reliability.saidi_h
+    (0.5, 2.0)
     """
     tree = network.tree
-    interruptions, outage_h = (
-        classical(tree) if limits is None and not automatic else _by_fault(network, limits, automatic)
-    )
+    if limits is None and not automatic:
+        interruptions, outage_h = classical(tree)
+    else:
+        from gridlib.reclosers.restoration import fault_by_fault  # It needs Numba, which is slow to import.
+
+        interruptions, outage_h = fault_by_fault(
+            network, limits, Effort(progress=progress).start(), automatic=automatic
+        )
     position = {record.name: e for e, record in enumerate(tree.records) if tree.is_node[e]}
     return Reliability(
         tuple(
@@ -124,23 +176,10 @@ def simulate(network: Network, limits: Limits | None = None, *, automatic: bool 
     )
 
 
-def _by_fault(network: Network, limits: Limits | None, automatic: bool) -> tuple[list[float], list[float]]:
-    from gridlib.reclosers.restoration import fault_by_fault  # It compiles its power flow, which takes a moment.
-
-    return fault_by_fault(network, limits, automatic=automatic)
-
-
-def waits_h(tree: Tree) -> list[tuple[float, float]]:
-    """For each element: the wait that its failure brings to all it interrupts, and the further wait for repair.
-
-    Nobody waits for switching once the repair is done.
-    """
-    return [(first := min(record.switching_h, record.repair_h), record.repair_h - first) for record in tree.records]
-
-
 def classical(tree: Tree) -> tuple[list[float], list[float]]:
     """Each element's interruptions and hours without power, a year."""
-    protector, zone = tree.heads(PROTECTS), tree.heads(ISOLATES)
+    protector = tree.heads(PROTECTS)
+    zone = tree.heads(ISOLATES)
     interruptions, switching_h, repair_h = ([0.0] * len(tree) for _ in range(3))
     for element, (rate, (first_h, further_h)) in enumerate(zip(tree.failure_rate, waits_h(tree), strict=True)):
         interruptions[protector[element]] += rate

@@ -1,16 +1,17 @@
-"""How much one outage must shed, whatever the settings. `relaxation` builds a bound for all outages on it."""
+"""How much one contingency must shed, whatever the settings. The bound for all of them together builds on this."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gridlib.arrays import Floats
-from gridlib.relays.inputs import Criteria, Outage, steps_in, steps_within
-from gridlib.relays.outages import shares
+from gridlib.relays.contingencies import shares
+from gridlib.relays.inputs import Contingency, Criteria, steps_in, steps_within
 from gridlib.relays.rules import (
     DELAY_TICK_S,
     SETPOINT_TICK_HZ,
@@ -22,44 +23,74 @@ from gridlib.relays.rules import (
 )
 from gridlib.relays.simulator import simulate
 
-
-def shed_range_pct(outage: Outage, band_hz: float = 0.5) -> tuple[float, float]:
-    """(4.7) The least and the most that can be shed for the frequency to settle in the safe band."""
-    edge = band_hz / outage.nominal_hz
-    pick_up = outage.damping * edge + math.fsum(min(g.gain * edge, g.headroom_pu) for g in outage.governors)
-    return 100 * max(0.0, outage.loss_pu - pick_up), 100 * min(1.0, outage.loss_pu + outage.stiffness * edge)
+CASES_BETWEEN_CHECKS = 100
+"""Work that takes a millisecond for each contingency looks at the clock this often."""
 
 
-def safe_ticks(outage: Outage, band_hz: float) -> tuple[int, int]:
+class ShedRange(NamedTuple):
+    """Two amounts of load, in per cent."""
+
+    least_pct: float
+    most_pct: float
+
+
+def shed_range_pct(contingency: Contingency, band_hz: float = 0.5) -> ShedRange:
+    """(4.7) The least and the most load, in per cent, that can be shed for the frequency to settle in the safe band.
+
+    Parameters
+    ----------
+    contingency
+        The loss of generation.
+    band_hz
+        How far from nominal the frequency may settle, in Hz.
+    """
+    edge = band_hz / contingency.nominal_hz
+    pick_up = contingency.damping * edge + math.fsum(min(g.gain * edge, g.headroom_pu) for g in contingency.governors)
+    return ShedRange(
+        100 * max(0.0, contingency.loss_pu - pick_up),
+        100 * min(1.0, contingency.loss_pu + contingency.stiffness * edge),
+    )
+
+
+def safe_ticks(contingency: Contingency, band_hz: float) -> tuple[int, int]:
     """That range in steps of 0.1 %, less its very edges, so that a design passes whichever way a checker rounds."""
-    least_pct, most_pct = shed_range_pct(outage, band_hz)
+    least_pct, most_pct = shed_range_pct(contingency, band_hz)
     least = math.ceil(least_pct / SIZE_TICK_PCT + 1e-6) if least_pct > 1e-7 else 0
     most = math.floor(most_pct / SIZE_TICK_PCT - 1e-6) if most_pct < 100 else WHOLE_LOAD_TICKS
     return least, max(most, 0)
 
 
-def steady_state_bound_pct(outages: Sequence[Outage], criteria: Criteria = Criteria()) -> float:
-    """The thesis's bound (section 4.4), averaged over the outages."""
-    least_pct = (shed_range_pct(outage, criteria.band_hz)[0] for outage in outages)
-    return math.fsum(share * least for share, least in zip(shares(outages), least_pct, strict=True))
+def steady_state_bound_pct(contingencies: Sequence[Contingency], criteria: Criteria = Criteria()) -> float:
+    """The thesis's bound (section 4.4), in per cent of the load, averaged over the contingencies.
+
+    Parameters
+    ----------
+    contingencies
+        The losses of generation to study, such as those from `list_contingencies`.
+    criteria
+        When a contingency passes.
+    """
+    least_pct = (shed_range_pct(contingency, criteria.band_hz).least_pct for contingency in contingencies)
+    return math.fsum(share * least for share, least in zip(shares(contingencies), least_pct, strict=True))
 
 
-def needed_ticks(outage: Outage, rules: Rules, criteria: Criteria, step_s: float) -> range:
-    """The amounts, in steps of 0.1 %, that are not ruled out for an outage. Empty if none can protect it.
+def needed_ticks(contingency: Contingency, rules: Rules, criteria: Criteria, step_s: float) -> range:
+    """The amounts, in steps of 0.1 %, that are not ruled out for a contingency. Empty if none can protect it.
 
     Nothing trips before the quickest relay at the highest setpoint would. From then on, shedding
     a total of d in any number of stages, at any times, leaves the frequency below `base + d * lift`.
     An amount is ruled out if even that ceiling breaks a time limit.
     """
-    least_pct, most_pct = shed_range_pct(outage, criteria.band_hz)
+    least_pct, most_pct = shed_range_pct(contingency, criteria.band_hz)
     least = ticks_up(least_pct, SIZE_TICK_PCT)
     most = min(ticks_down(most_pct, SIZE_TICK_PCT), rules.stages * rules.max_size_ticks)
-    free_hz = simulate(outage, step_s=step_s, horizon_s=criteria.horizon_s).frequency_hz
-    first_trip = _first_possible_trip(free_hz, outage, rules, step_s)
+    free_hz = simulate(contingency, step_s=step_s, horizon_s=criteria.horizon_s).frequency_hz
+    first_trip = _first_possible_trip(free_hz, contingency, rules, step_s)
     if first_trip is None:
-        most, first_trip = 0, len(free_hz) - 1
-    base_hz, lift_hz = _ceiling(outage, free_hz, first_trip, step_s)
-    for limit in criteria.limits_at(outage.nominal_hz):
+        most = 0
+        first_trip = len(free_hz) - 1
+    base_hz, lift_hz = _ceiling(contingency, free_hz, first_trip, step_s)
+    for limit in criteria.limits_at(contingency.nominal_hz):
         shortfall_hz = limit.frequency_hz - base_hz
         below = shortfall_hz >= 1e-9
         allowed = steps_within(limit.max_s, step_s)
@@ -70,39 +101,40 @@ def needed_ticks(outage: Outage, rules: Rules, criteria: Criteria, step_s: float
     return range(least, most + 1)
 
 
-def step_response_hz(outage: Outage, length: int, step_s: float) -> Floats:
+def step_response_hz(contingency: Contingency, length: int, step_s: float) -> Floats:
     """The rise in frequency at each step after 1 p.u. of load is shed, if no governor saturates."""
-    fall = simulate(replace(outage, loss_pu=1.0), step_s=step_s, horizon_s=length * step_s)
-    return outage.nominal_hz - fall.frequency_hz[:length]
+    fall = simulate(replace(contingency, loss_pu=1.0), step_s=step_s, horizon_s=length * step_s)
+    return contingency.nominal_hz - fall.frequency_hz[:length]
 
 
-def _first_possible_trip(free_hz: Floats, outage: Outage, rules: Rules, step_s: float) -> int | None:
-    highest_hz = rules.setpoint_ticks(outage.nominal_hz)[1] * SETPOINT_TICK_HZ
+def _first_possible_trip(free_hz: Floats, contingency: Contingency, rules: Rules, step_s: float) -> int | None:
+    highest_hz = rules.setpoint_ticks(contingency.nominal_hz)[1] * SETPOINT_TICK_HZ
     steps_below = np.flatnonzero(free_hz <= highest_hz + 1e-9)
     delay = steps_in(rules.delay_ticks[0] * DELAY_TICK_S, step_s)
     return int(steps_below[delay - 1]) if len(steps_below) >= delay else None
 
 
-def _ceiling(outage: Outage, free_hz: Floats, first_trip: int, step_s: float) -> tuple[Floats, Floats]:
+def _ceiling(contingency: Contingency, free_hz: Floats, first_trip: int, step_s: float) -> tuple[Floats, Floats]:
     """The highest frequency at each step with nothing shed, and the most that shedding 1 p.u. adds."""
     remaining = len(free_hz) - first_trip
-    base_hz, lift_hz = free_hz.copy(), np.zeros_like(free_hz)
+    base_hz = free_hz.copy()
+    lift_hz = np.zeros_like(free_hz)
     if remaining == 1:
         return base_hz, lift_hz
-    if outage.is_linear:
+    if contingency.is_linear:
         # The response to shedding swings, so a later trip can beat an earlier one: take the best so far.
-        lift_hz[first_trip:] = np.maximum.accumulate(step_response_hz(outage, remaining, step_s))
+        lift_hz[first_trip:] = np.maximum.accumulate(step_response_hz(contingency, remaining, step_s))
         return base_hz, lift_hz
-    reserve_pu = sum(governor.headroom_pu for governor in outage.governors)
-    decay = 1 - step_s * outage.damping / (2 * outage.inertia_s)
+    reserve_pu = sum(governor.headroom_pu for governor in contingency.governors)
+    decay = 1 - step_s * contingency.damping / (2 * contingency.inertia_s)
     if math.isinf(reserve_pu) or decay < 0:
         base_hz[first_trip + 1 :] = math.inf
         return base_hz, lift_hz
     # Superposition fails once a governor saturates, so credit the governors with their whole reserve at once.
-    lift_hz[first_trip:] = step_response_hz(replace(outage, governors=()), remaining, step_s)
+    lift_hz[first_trip:] = step_response_hz(replace(contingency, governors=()), remaining, step_s)
     base_hz[first_trip:] = (
-        outage.nominal_hz
-        + (free_hz[first_trip] - outage.nominal_hz) * decay ** np.arange(remaining)
-        + (reserve_pu - outage.loss_pu) * lift_hz[first_trip:]
+        contingency.nominal_hz
+        + (free_hz[first_trip] - contingency.nominal_hz) * decay ** np.arange(remaining)
+        + (reserve_pu - contingency.loss_pu) * lift_hz[first_trip:]
     )
     return base_hz, lift_hz

@@ -1,48 +1,76 @@
-"""The MILP of Qadri (2008), chapter 4 and Appendix A, as printed.
+"""The MILP of Qadri (2008), tightened so that HiGHS can solve it and so that its relays are the simulator's.
 
-Indices: j is an outage, s a stage, p one of a stage's setpoints, k a generator limit, n a time step.
-The thesis's v, u, w and x are `below`, `tripped`, `under_limit` and `shed` here.
-`tightened` reuses every function that it has no need to change.
+Indices: j is a contingency, s a stage, p one of a stage's setpoints, k a generator limit, n a time step.
+The thesis's v, u, w and x are `below`, `tripped`, `under_limit` and `shed_pu` here.
+
+Each function says what it changes, and `paper.printed` has the thesis's own form. This form allows fewer settings
+in three ways:
+
+- After `Choices.window_s` no relay may pick up, let alone trip. A window as long as the horizon lifts this.
+- No setpoint is above `Choices.highest_hz`.
+- Settings are in printable steps, and keep `CLEARANCE_HZ` from a tie.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyomo.environ as pyo
 
 from gridlib.errors import refuse
-from gridlib.relays.choices import Choices
-from gridlib.relays.inputs import Criteria, Outage, steps_in
-from gridlib.relays.outages import nominal_hz_of
+from gridlib.relays.bounds import safe_ticks, step_response_hz
+from gridlib.relays.contingencies import nominal_hz_of
+from gridlib.relays.inputs import Contingency, Criteria, steps_in, steps_within
+from gridlib.relays.rules import SETPOINT_TICK_HZ, WHOLE_LOAD_TICKS, Choices
+from gridlib.relays.simulator import simulate
 from gridlib.solver import Expression, Model, Relation
 
+CLEARANCE_HZ = 1e-4
+"""How far a frequency keeps from a threshold. At a tie the printed form lets the solver choose the side."""
 
-def build_printed(outages: Sequence[Outage], choices: Choices = Choices(), criteria: Criteria = Criteria()) -> Model:
-    """The relay setting problem, with the constraints that section 4.11 lists."""
-    model = declare("relay settings, as printed", outages, choices, criteria)
+
+def build(contingencies: Sequence[Contingency], choices: Choices = Choices(), criteria: Criteria = Criteria()) -> Model:
+    """The relay setting problem, tightened. Add constraints of your own, then pass it to `solve`.
+
+    Parameters
+    ----------
+    contingencies
+        The losses of generation to study, such as those from `list_contingencies`.
+    choices
+        What the MILP may choose, and its time step.
+    criteria
+        When a contingency passes.
+    """
+    model = declare("relay settings, tightened", contingencies, choices, criteria)
+    close_window(model)
+    bound_frequency(model)
     follow_frequency(model)
-    shed_when_tripped(model)
-    stay_tripped(model)
+    shed_at_the_trip(model)
     coordinate_trips(model)
-    detect_low_frequency(model)
-    accumulate_timers(model)
+    pick_up_relays(model)
+    time_relays(model)
     space_setpoints(model)
-    trip_after_delay(model)
     size_stages(model)
-    respect_time_limits(model)
+    round_as_printed(model)
+    settle_inside_band(model)
+    limit_time_below(model)
     minimise_delay_and_shed(model)
     return model
 
 
-def declare(name: str, outages: Sequence[Outage], choices: Choices, criteria: Criteria) -> Model:
+def declare(name: str, contingencies: Sequence[Contingency], choices: Choices, criteria: Criteria) -> Model:
     """The sets and the variables that both forms have."""
-    refuse(*(f'outage "{o.name}" has a headroom limit, which the MILP lacks.' for o in outages if not o.is_linear))
+    refuse(
+        *(f'outage "{o.name}" has a headroom limit, which the MILP lacks.' for o in contingencies if not o.is_linear)
+    )
     m = pyo.ConcreteModel(name)
-    m.outages, m.choices, m.criteria = tuple(outages), choices, criteria
-    m.nominal_hz = nominal_hz_of(outages)
+    m.contingencies = tuple(contingencies)
+    m.choices = choices
+    m.criteria = criteria
+    m.nominal_hz = nominal_hz_of(contingencies)
     m.limits = criteria.limits_at(m.nominal_hz)
-    m.J = pyo.RangeSet(0, len(outages) - 1)
+    m.J = pyo.RangeSet(0, len(contingencies) - 1)
     m.S = pyo.RangeSet(0, choices.stages - 1)
     m.P = pyo.RangeSet(0, choices.setpoints_per_stage - 1)
     m.K = pyo.RangeSet(0, len(m.limits) - 1)
@@ -65,9 +93,45 @@ def declare(name: str, outages: Sequence[Outage], choices: Choices, criteria: Cr
     return m
 
 
+def close_window(model: Model) -> None:
+    """After the window nothing trips, so each stage needs binaries for only the first few seconds."""
+    last = model.choices.window_steps
+    model.W = pyo.RangeSet(1, last)
+    model.W0 = pyo.RangeSet(0, last)
+    for name in ("tripped", "shed_pu"):
+        full = model.component(name)
+        within = pyo.Var(model.J, model.S, model.W0, domain=full[0, 0, 0].domain, bounds=(0, 1))
+        model.del_component(full)
+        model.add_component(f"{name}_in_window", within)
+        within[:, :, 0].fix(0)
+        held = pyo.Expression(model.J, model.S, model.N0, rule=lambda _, j, s, n, v=within: v[j, s, min(n, last)])
+        model.add_component(name, held)
+
+
+def bound_frequency(model: Model) -> None:
+    """Bound each frequency by superposition. These bounds replace L = 60 Hz, and settle many binaries outright."""
+    choices = model.choices
+    highest_hz = choices.highest_hz or model.nominal_hz - 0.5
+    model.setpoint_hz.setub(highest_hz)
+    wait = steps_in(choices.delay_s or choices.min_delay_s, choices.step_s)
+    for j, contingency in enumerate(model.contingencies):
+        free_hz = simulate(contingency, step_s=choices.step_s, horizon_s=choices.horizon_s).frequency_hz
+        low_steps = np.flatnonzero(free_hz <= highest_hz)
+        response_hz = np.zeros_like(free_hz)
+        if len(low_steps) >= wait:
+            first_trip = low_steps[wait - 1]
+            response_hz[first_trip:] = step_response_hz(contingency, len(free_hz) - first_trip, choices.step_s)
+        most_pu = safe_ticks(contingency, model.criteria.band_hz)[1] / WHOLE_LOAD_TICKS
+        floor_hz = free_hz + most_pu * np.minimum.accumulate(response_hz) - 1e-6
+        ceiling_hz = free_hz + most_pu * np.maximum.accumulate(response_hz) + 1e-6
+        for n in model.N:
+            model.frequency_hz[j, n].bounds = float(floor_hz[n]), float(ceiling_hz[n])
+
+
 def follow_frequency(model: Model) -> None:
     """(4.8), (4.10), (4.11) The swing and governor equations, one step at a time."""
-    step_s, nominal_hz = model.choices.step_s, model.nominal_hz
+    step_s = model.choices.step_s
+    nominal_hz = model.nominal_hz
 
     # The thesis multiplies D and 1/R by a deviation in Hz. Its own numbers need the deviation in per unit.
     def deviation_pu(j: int, n: int) -> Expression:
@@ -75,40 +139,41 @@ def follow_frequency(model: Model) -> None:
 
     @model.Constraint(model.J, model.N)
     def swing(m: Model, j: int, n: int) -> Relation:
-        outage = m.outages[j]
+        contingency = m.contingencies[j]
         shed = sum(m.shed_pu[j, s, n - 1] for s in m.S)
-        surplus = m.regulation_pu[j, n - 1] - outage.loss_pu + shed - outage.damping * deviation_pu(j, n - 1)
-        return m.frequency_hz[j, n] == m.frequency_hz[j, n - 1] + step_s * nominal_hz / (2 * outage.inertia_s) * surplus
+        surplus = m.regulation_pu[j, n - 1] - contingency.loss_pu + shed - contingency.damping * deviation_pu(j, n - 1)
+        return (
+            m.frequency_hz[j, n]
+            == m.frequency_hz[j, n - 1] + step_s * nominal_hz / (2 * contingency.inertia_s) * surplus
+        )
 
     @model.Constraint(model.J, model.N)
     def governor(m: Model, j: int, n: int) -> Relation:
-        outage, before = m.outages[j], m.regulation_pu[j, n - 1]
-        asked = -outage.gain * deviation_pu(j, n)
-        return m.regulation_pu[j, n] == before + step_s / outage.governor_s * (asked - before)
+        contingency = m.contingencies[j]
+        before = m.regulation_pu[j, n - 1]
+        asked = -contingency.gain * deviation_pu(j, n)
+        return m.regulation_pu[j, n] == before + step_s / contingency.governor_s * (asked - before)
 
 
-def shed_when_tripped(model: Model) -> None:
-    """(4.30) `shed_pu` is the product of `tripped` and `size_pu`. The whole load, d0, is 1."""
+def shed_at_the_trip(model: Model) -> None:
+    """(4.13), (4.30) The shed load can rise only at the step of the trip. This is the convex hull of the pair."""
+    last = model.W.last()
 
-    @model.Constraint(model.J, model.S, model.N)
-    def nothing_before_trip(m: Model, j: int, s: int, n: int) -> Relation:
-        return m.shed_pu[j, s, n] <= m.tripped[j, s, n]
+    @model.Constraint(model.J, model.S, model.W)
+    def never_restored(m: Model, j: int, s: int, n: int) -> Relation:
+        return m.shed_pu[j, s, n] >= m.shed_pu[j, s, n - 1]
 
-    @model.Constraint(model.J, model.S, model.N)
-    def at_most_the_stage(m: Model, j: int, s: int, n: int) -> Relation:
-        return m.shed_pu[j, s, n] <= m.size_pu[s]
+    @model.Constraint(model.J, model.S, model.W)
+    def only_at_trip(m: Model, j: int, s: int, n: int) -> Relation:
+        return m.shed_pu[j, s, n] - m.shed_pu[j, s, n - 1] <= m.tripped[j, s, n] - m.tripped[j, s, n - 1]
 
-    @model.Constraint(model.J, model.S, model.N)
-    def all_after_trip(m: Model, j: int, s: int, n: int) -> Relation:
-        return m.size_pu[s] - m.shed_pu[j, s, n] <= 1 - m.tripped[j, s, n]
+    @model.Constraint(model.J, model.S)
+    def at_most_the_stage(m: Model, j: int, s: int) -> Relation:
+        return m.shed_pu[j, s, last] <= m.size_pu[s]
 
-
-def stay_tripped(model: Model) -> None:
-    """(4.13) Load that is shed stays shed."""
-
-    @model.Constraint(model.J, model.S, model.N)
-    def for_good(m: Model, j: int, s: int, n: int) -> Relation:
-        return m.tripped[j, s, n] >= m.tripped[j, s, n - 1]
+    @model.Constraint(model.J, model.S)
+    def all_after_trip(m: Model, j: int, s: int) -> Relation:
+        return m.size_pu[s] - m.shed_pu[j, s, last] <= 1 - m.tripped[j, s, last]
 
 
 def coordinate_trips(model: Model) -> None:
@@ -128,43 +193,82 @@ def coordinate_trips(model: Model) -> None:
             return m.tripped[j, s, n] <= m.tripped[j, s - 1, n] if s else pyo.Constraint.Skip
 
 
-def detect_low_frequency(model: Model) -> None:
-    """(4.16), (A.2) `below` is 1 under the setpoint and 0 above it. L is the nominal frequency."""
-    model.below = pyo.Var(model.J, model.S, model.P, model.N, domain=pyo.Binary)
+def pick_up_relays(model: Model) -> None:
+    """(4.16) with each L as small as the bounds allow, no ties, and no need to watch a stage that has tripped."""
+    model.below = pyo.Var(model.J, model.S, model.P, model.W, domain=pyo.Binary)
 
-    @model.Constraint(model.J, model.S, model.P, model.N)
+    @model.Constraint(model.J, model.S, model.P, model.W)
     def pick_up(m: Model, j: int, s: int, p: int, n: int) -> Relation:
-        return (0, m.below[j, s, p, n] - (m.setpoint_hz[s, p] - m.frequency_hz[j, n]) / m.nominal_hz, 1)
-
-
-def accumulate_timers(model: Model) -> None:
-    """(4.17), (A.3) A timer adds up all the time below its setpoint. It never resets."""
-    model.timer_s = pyo.Var(model.J, model.S, model.P, model.N)
+        frequency = m.frequency_hz[j, n]
+        setpoint = m.setpoint_hz[s, p]
+        big_hz = max(0.0, frequency.ub - setpoint.lb + CLEARANCE_HZ)
+        return frequency + CLEARANCE_HZ <= setpoint + big_hz * (1 - m.below[j, s, p, n])
 
     @model.Constraint(model.J, model.S, model.P, model.N)
-    def count(m: Model, j: int, s: int, p: int, n: int) -> Relation:
-        so_far = m.timer_s[j, s, p, n - 1] if n > 1 else 0
-        return m.timer_s[j, s, p, n] == so_far + m.choices.step_s * m.below[j, s, p, n]
+    def stay_out(m: Model, j: int, s: int, p: int, n: int) -> Relation:
+        frequency = m.frequency_hz[j, n]
+        setpoint = m.setpoint_hz[s, p]
+        big_hz = max(0.0, setpoint.ub - frequency.lb + CLEARANCE_HZ)
+        excused = m.tripped[j, s, n - 1] + (m.below[j, s, p, n] if n in m.W else 0)
+        return frequency - CLEARANCE_HZ >= setpoint - big_hz * excused
+
+    @model.Constraint(model.J, model.S, model.P, model.W)
+    def idle_after_trip(m: Model, j: int, s: int, p: int, n: int) -> Relation:
+        return m.below[j, s, p, n] + m.tripped[j, s, n - 1] <= 1
 
 
-def space_setpoints(model: Model) -> None:
-    """(4.19) Each stage is set a margin below the last, and so is each further setpoint of one stage."""
+def time_relays(model: Model) -> None:
+    """(4.17), (4.21) The timer resets when the frequency recovers, and a delay is a whole number of steps."""
+    choices = model.choices
+    last = model.W.last()
+    fired = fire_any(model, model.W0)
+    if choices.delay_s is not None:
+        _trip_after_fixed_delay(model, fired, steps_in(choices.delay_s, choices.step_s))
+        return
+    shortest = steps_in(choices.min_delay_s, choices.step_s)
+    model.delay_steps = pyo.Var(model.S, model.P, domain=pyo.Integers, bounds=(shortest, max(shortest, last + 1)))
+    model.timer = pyo.Var(model.J, model.S, model.P, model.W0, bounds=lambda _, j, s, p, n: (0, n))
+    model.timing = pyo.ConstraintList()
+    for s, p in model.S * model.P:
+        delay = model.delay_steps[s, p]
+        model.timing.add(model.delay_s[s, p] == choices.step_s * delay)
+        for j, n in model.J * model.W:
+            timer = model.timer[j, s, p, n]
+            before = model.timer[j, s, p, n - 1]
+            below = model.below[j, s, p, n]
+            fires_now = fired(j, s, p, n) - fired(j, s, p, n - 1)
+            model.timing.add(timer <= n * below)
+            model.timing.add(timer <= before + below)
+            model.timing.add(timer >= before + 1 - n * (1 - below))
+            model.timing.add(timer <= delay - 1 + fires_now)
+            model.timing.add(timer >= delay - delay.ub * (1 - fires_now))
+            model.timing.add(timer >= shortest * fires_now)
 
-    @model.Constraint(model.S, model.P)
-    def spacing(m: Model, s: int, p: int) -> Relation:
-        if not s and not p:
-            return pyo.Constraint.Skip
-        above = m.setpoint_hz[s, p - 1] if p else m.setpoint_hz[s - 1, 0]
-        return above - m.setpoint_hz[s, p] >= m.choices.spacing_hz
 
+def _trip_after_fixed_delay(model: Model, fired: Expression, wait: int) -> None:
+    """With a known delay no timer is needed: a relay fires at the end of `wait` steps in a row below."""
+    last = model.W.last()
 
-def trip_after_delay(model: Model) -> None:
-    """(4.21) A timer fires once it passes its delay. L is the horizon."""
-    fired = fire_any(model, model.N0)
+    @model.Constraint(model.J, model.S, model.P, model.W)
+    def long_enough(m: Model, j: int, s: int, p: int, n: int) -> Relation:
+        if n < wait:
+            return fired(j, s, p, n) == 0
+        in_a_row = sum(m.below[j, s, p, step] for step in range(n - wait + 1, n + 1))
+        return fired(j, s, p, n) - fired(j, s, p, n - 1) >= in_a_row - (wait - 1)
 
-    @model.Constraint(model.J, model.S, model.P, model.N)
-    def time_out(m: Model, j: int, s: int, p: int, n: int) -> Relation:
-        return (0, fired(j, s, p, n) - (m.timer_s[j, s, p, n] - m.delay_s[s, p]) / m.choices.horizon_s, 1)
+    @model.Constraint(model.J, model.S, model.P, model.W)
+    def below_all_the_while(m: Model, j: int, s: int, p: int, n: int) -> Relation:
+        return fired(j, s, p, min(n + wait - 1, last)) - fired(j, s, p, n - 1) <= m.below[j, s, p, n]
+
+    @model.Constraint(model.J, model.S, model.P, model.W)
+    def for_good(m: Model, j: int, s: int, p: int, n: int) -> Relation:
+        return fired(j, s, p, n) >= fired(j, s, p, n - 1)
+
+    if len(model.P) == 1 and model.choices.spacing_hz > 0:
+        # Implied by equal delays and falling setpoints, but the relaxation cannot see it.
+        @model.Constraint(model.J, model.S, model.W)
+        def deeper_is_later(m: Model, j: int, s: int, n: int) -> Relation:
+            return m.tripped[j, s, n] <= m.tripped[j, s - 1, n] if s else pyo.Constraint.Skip
 
 
 def fire_any(model: Model, steps: Expression) -> Expression:
@@ -185,6 +289,17 @@ def fire_any(model: Model, steps: Expression) -> Expression:
     return lambda j, s, p, n: model.fired[j, s, p, n]
 
 
+def space_setpoints(model: Model) -> None:
+    """(4.19) Each stage is set a margin below the last, and so is each further setpoint of one stage."""
+
+    @model.Constraint(model.S, model.P)
+    def spacing(m: Model, s: int, p: int) -> Relation:
+        if not s and not p:
+            return pyo.Constraint.Skip
+        above = m.setpoint_hz[s, p - 1] if p else m.setpoint_hz[s - 1, 0]
+        return above - m.setpoint_hz[s, p] >= m.choices.spacing_hz
+
+
 def size_stages(model: Model) -> None:
     """(4.23) Discrete loads have the sizes that they have; (4.24) others share the whole load at most."""
     if model.choices.loads_pct is not None:
@@ -194,34 +309,55 @@ def size_stages(model: Model) -> None:
         model.whole_load = pyo.Constraint(expr=sum(model.size_pu[s] for s in model.S) <= 1)
 
 
-def respect_time_limits(model: Model) -> None:
-    """(4.27) to (4.29) The time at or below each generator threshold is within its limit."""
-    model.under_limit = pyo.Var(model.J, model.K, model.N, domain=pyo.Binary)
+def round_as_printed(model: Model) -> None:
+    """Setpoints are whole hundredths of a hertz, and sizes tenths of a per cent, so no rounding can undo a design."""
+    model.setpoint_ticks = pyo.Var(model.S, model.P, domain=pyo.NonNegativeIntegers)
+    model.size_ticks = pyo.Var(model.S, domain=pyo.Integers, bounds=(0, WHOLE_LOAD_TICKS))
 
-    @model.Constraint(model.J, model.K, model.N)
+    @model.Constraint(model.S, model.P)
+    def whole_setpoints(m: Model, s: int, p: int) -> Relation:
+        return m.setpoint_hz[s, p] / SETPOINT_TICK_HZ == m.setpoint_ticks[s, p]
+
+    @model.Constraint(model.S)
+    def whole_sizes(m: Model, s: int) -> Relation:
+        return pyo.Constraint.Skip if m.choices.loads_pct else WHOLE_LOAD_TICKS * m.size_pu[s] == m.size_ticks[s]
+
+
+def settle_inside_band(model: Model) -> None:
+    """Criterion A, strictly inside the band: a frequency that settles on a limit spends half its time below it."""
+
+    @model.Constraint(model.J)
+    def steady_state(m: Model, j: int) -> Relation:
+        least, most = safe_ticks(m.contingencies[j], m.criteria.band_hz)
+        return (least, WHOLE_LOAD_TICKS * sum(m.shed_pu[j, :, m.choices.steps]), most)
+
+
+def limit_time_below(model: Model) -> None:
+    """(4.27) to (4.29) One inequality is enough, and only at steps where the bounds allow a limit to be broken."""
+    at_risk = {
+        (j, k): [n for n in model.N if model.frequency_hz[j, n].lb < model.limits[k].frequency_hz + CLEARANCE_HZ]
+        for j, k in model.J * model.K
+    }
+    allowed = [steps_within(limit.max_s, model.choices.step_s) for limit in model.limits]
+    at_risk = {(j, k): steps for (j, k), steps in at_risk.items() if len(steps) > allowed[k]}
+    model.under_limit = pyo.Var([(*jk, n) for jk, steps in at_risk.items() for n in steps], domain=pyo.Binary)
+
+    @model.Constraint(model.under_limit.index_set())
     def detect_limit(m: Model, j: int, k: int, n: int) -> Relation:
-        return (0, m.under_limit[j, k, n] - (m.limits[k].frequency_hz - m.frequency_hz[j, n]) / m.nominal_hz, 1)
+        frequency = m.frequency_hz[j, n]
+        clear_hz = m.limits[k].frequency_hz + CLEARANCE_HZ
+        return frequency >= clear_hz - (clear_hz - frequency.lb) * m.under_limit[j, k, n]
 
-    @model.Constraint(model.J, model.K)
+    @model.Constraint(list(at_risk))
     def time_limit(m: Model, j: int, k: int) -> Relation:
-        return m.choices.step_s * sum(m.under_limit[j, k, n] for n in m.N) <= m.limits[k].max_s
+        return sum(m.under_limit[j, k, n] for n in at_risk[j, k]) <= allowed[k]
 
 
 def minimise_delay_and_shed(model: Model) -> None:
-    """(4.31) A weighted sum of the delays and of the load shed in every outage."""
+    """(4.31) A weighted sum of the delays and of the load shed in every contingency."""
     choices = model.choices
     model.total_delay_s = pyo.Expression(expr=sum(model.delay_s.values()))
     model.total_shed_pct = pyo.Expression(expr=100 * sum(model.shed_pu[:, :, choices.steps]))
     model.cost = pyo.Objective(
         expr=choices.delay_weight * model.total_delay_s + choices.shed_weight * model.total_shed_pct
     )
-
-
-def settle_in_band(model: Model) -> None:
-    """(4.5), (4.6) Criterion A, which section 4.11 leaves out: 20 s of trajectory cannot test a limit of 30 s."""
-
-    @model.Constraint(model.J)
-    def steady_state(m: Model, j: int) -> Relation:
-        outage = m.outages[j]
-        reach_pu = outage.stiffness * m.criteria.band_hz / m.nominal_hz
-        return (outage.loss_pu - reach_pu, sum(m.shed_pu[j, :, m.choices.steps]), outage.loss_pu + reach_pu)

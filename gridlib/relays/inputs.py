@@ -22,9 +22,22 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator. Inertia and droop are on its own rating.
+    """A generator.
 
-    `headroom_mw` is the most that its governor can add. None means no limit, as in the thesis.
+    Parameters
+    ----------
+    name
+        Its name.
+    output_mw
+        Its output before any loss, in MW.
+    rating_mva
+        Its rating, in MVA.
+    inertia_s
+        Its inertia constant H, in seconds on its own rating.
+    droop_pct
+        Its governor's droop, in per cent on its own rating.
+    headroom_mw
+        The most that its governor can add, in MW. None means no limit, as in the thesis.
     """
 
     name: str
@@ -50,8 +63,18 @@ class Unit:
 class System:
     """The units that run at one level of demand. Their total output is the load.
 
-    `damping` is the per cent by which load falls when frequency falls by one per cent, and
-    `governor_s` the governors' time constant. `level` tells several dispatches of one grid apart.
+    Parameters
+    ----------
+    units
+        The generators.
+    nominal_hz
+        The system's nominal frequency, in Hz.
+    damping
+        The per cent by which the load falls when the frequency falls by one per cent.
+    governor_s
+        The governors' time constant, in seconds.
+    level
+        A name that tells several dispatches of one grid apart.
     """
 
     units: tuple[Unit, ...]
@@ -88,15 +111,49 @@ def dynamics_faults(nominal_hz: float, damping: float, governor_s: float) -> lis
 
 @dataclass(frozen=True)
 class Governor:
-    """Primary regulation on the system base: `gain` is 1/R, and `headroom_pu` the most it can add."""
+    """Primary regulation, in per unit of the load.
+
+    Parameters
+    ----------
+    gain
+        The power that it adds for each per unit by which the frequency falls. It is 1/R, for a droop R.
+    headroom_pu
+        The most that it can add.
+    """
 
     gain: float
     headroom_pu: float = math.inf
 
 
 @dataclass(frozen=True)
-class Outage:
-    """A loss of generation, with the single machine that stands for the survivors (4.1) to (4.3)."""
+class Contingency:
+    """A loss of generation. One machine stands for all the units that survive, as in (4.1) to (4.3).
+
+    `lose` and `list_contingencies` make these from a `System`.
+
+    Parameters
+    ----------
+    name
+        Its name, such as "g1+g2".
+    loss_pu
+        The output lost, in per unit of the load.
+    inertia_s
+        The survivors' inertia constant, in seconds on the base of the load.
+    governors
+        The survivors' governors.
+    damping
+        The per cent by which the load falls when the frequency falls by one per cent.
+    governor_s
+        The governors' time constant, in seconds.
+    nominal_hz
+        The system's nominal frequency, in Hz.
+    weight
+        How much it counts in the mean shed, relative to the others.
+    lost
+        The names of the units that are lost.
+    level
+        The name of the level of demand, if the study has several.
+    """
 
     name: str
     loss_pu: float
@@ -138,7 +195,15 @@ class Outage:
 
 @dataclass(frozen=True)
 class Limit:
-    """Generators may spend at most `max_s` in all at or below `frequency_hz`."""
+    """How long generators may run at a low frequency.
+
+    Parameters
+    ----------
+    frequency_hz
+        The threshold, in Hz.
+    max_s
+        The most time in all at or below it, in seconds.
+    """
 
     frequency_hz: float
     max_s: float
@@ -152,11 +217,18 @@ class Limit:
 
 @dataclass(frozen=True)
 class Criteria:
-    """When an outage passes: within every limit over `horizon_s`, and settling within `band_hz`.
+    """When a contingency passes: it keeps within every limit, and its frequency settles near nominal.
 
-    With no `limits` given they are those of the thesis's Table 11. On a 50 Hz system they keep
-    their distances from nominal. Figures are reported at the first of `steps_s`; a design must pass
-    at all of them.
+    Parameters
+    ----------
+    limits
+        The generators' limits. The default is the thesis's Table 11, at the same distances from any nominal frequency.
+    band_hz
+        How far from nominal the frequency may settle, in Hz.
+    horizon_s
+        How long to simulate, in seconds.
+    steps_s
+        Time steps, in seconds. Figures are reported at the first, and a design must pass at all of them.
     """
 
     limits: tuple[Limit, ...] | None = None
@@ -181,7 +253,13 @@ class Criteria:
         return self.steps_s[0]
 
     def limits_at(self, nominal_hz: float) -> tuple[Limit, ...]:
-        """The limits on a system of this nominal frequency, highest first."""
+        """The limits on a system of this nominal frequency, highest first.
+
+        Parameters
+        ----------
+        nominal_hz
+            The system's nominal frequency, in Hz.
+        """
         if self.limits is None:
             table_11 = ((0.5, 30.0), (1.0, 20.0), (1.5, 10.0), (2.0, 5.0), (2.5, 1.0))
             return tuple(Limit(nominal_hz - drop_hz, max_s) for drop_hz, max_s in table_11)
@@ -203,9 +281,16 @@ def not_below_nominal(name: str, frequency_hz: float, nominal_hz: float) -> str 
 
 @dataclass(frozen=True)
 class Trigger:
-    """Fires when the frequency has been at or below `setpoint_hz` for `delay_s`.
+    """One condition under which a relay sheds its load.
 
-    With `rocof_hz_per_s`, the frequency must also be falling at least that fast all the while.
+    Parameters
+    ----------
+    setpoint_hz
+        The frequency at or below which the relay's timer runs, in Hz.
+    delay_s
+        How long the timer must run, in seconds.
+    rocof_hz_per_s
+        If given, the frequency must also be falling at least this fast all the while, in Hz a second.
     """
 
     setpoint_hz: float
@@ -224,7 +309,18 @@ class Trigger:
 class Stage:
     """A block of load, and the relay that sheds it for good.
 
-    `extra_triggers` are the further setpoints of Appendix A: any one of them sheds the block too.
+    Parameters
+    ----------
+    setpoint_hz
+        The frequency at or below which the relay's timer runs, in Hz.
+    delay_s
+        How long the timer must run, in seconds.
+    shed_pct
+        The size of the block, in per cent of the load.
+    rocof_hz_per_s
+        If given, the frequency must also be falling at least this fast all the while, in Hz a second.
+    extra_triggers
+        The further setpoints of the thesis's Appendix A. Any one of them sheds the block too.
     """
 
     setpoint_hz: float
@@ -258,7 +354,13 @@ def out_of_order(earlier_hz: float, later_hz: float) -> str | None:
 
 @dataclass(frozen=True)
 class Settings(Sequence[Stage]):
-    """A load-shedding scheme: its stages, highest setpoint first."""
+    """A scheme of under-frequency load shedding. It acts as a list of its stages.
+
+    Parameters
+    ----------
+    stages
+        The stages, with the highest setpoint first.
+    """
 
     stages: tuple[Stage, ...] = ()
 

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 
 from gridlib import style
 from gridlib.relays.bounds import shed_range_pct
+from gridlib.relays.contingencies import trajectory_key
 from gridlib.relays.inputs import Criteria
-from gridlib.relays.outages import likeness
 from gridlib.relays.search import Design
 from gridlib.relays.simulator import Report, Trajectory, Verdict, simulate
 
@@ -25,9 +25,21 @@ DASHES = ("-", "--", "-.", ":")
 
 
 def trajectory(run: Trajectory, ax: Axes | None = None, label: str | None = None, linestyle: str = "-") -> Axes:
-    """One outage's frequency, with a dot where each stage trips."""
+    """One contingency's frequency, with a dot where each stage trips.
+
+    Parameters
+    ----------
+    run
+        The frequency after one loss, from `simulate`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    label
+        The name in the legend.
+    linestyle
+        Any of matplotlib's styles of line.
+    """
     ax = style.axes(ax)
-    (line,) = ax.plot(run.time_s, run.frequency_hz, linestyle, label=style.literal(label or run.outage.name))
+    (line,) = ax.plot(run.time_s, run.frequency_hz, linestyle, label=style.literal(label or run.contingency.name))
     trips = [round(trip_s / run.step_s) for trip_s in run.trip_s if trip_s is not None]
     ax.plot(run.time_s[trips], run.frequency_hz[trips], "o", color=line.get_color(), markersize=5)
     ax.set(xlabel="time after the loss (s)", ylabel="frequency (Hz)")
@@ -36,7 +48,17 @@ def trajectory(run: Trajectory, ax: Axes | None = None, label: str | None = None
 
 
 def limits(ax: Axes, nominal_hz: float = 60.0, criteria: Criteria = Criteria()) -> Axes:
-    """Shade the safe band, and draw each limit with the time that it allows."""
+    """Shade the safe band, and draw each limit with the time that it allows.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on.
+    nominal_hz
+        The system's nominal frequency, in Hz.
+    criteria
+        When a contingency passes.
+    """
     ax.axhspan(nominal_hz - criteria.band_hz, nominal_hz + criteria.band_hz, color=style.GREEN, alpha=0.1, linewidth=0)
     for limit in criteria.limits_at(nominal_hz):
         ax.axhline(limit.frequency_hz, color=style.GREY, linewidth=0.7, linestyle=":")
@@ -48,13 +70,23 @@ def limits(ax: Axes, nominal_hz: float = 60.0, criteria: Criteria = Criteria()) 
 
 
 def trajectories(report: Report, ax: Axes | None = None, until_s: float = 20.0) -> Axes:
-    """Every outage's frequency against the limits. Those that fail stand out, and the first few are named."""
+    """Every contingency's frequency against the limits. Those that fail stand out, and the first few are named.
+
+    Parameters
+    ----------
+    report
+        The verdicts, from `check` or from a design's `replay`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    until_s
+        The end of the time axis, in seconds.
+    """
     ax = style.axes(ax)
     runs = _runs(report)
     for run, look in runs:
         shown = run.time_s <= until_s
         ax.add_line(_line(run.time_s[shown], run.frequency_hz[shown], look))
-    nominal_hz = report.verdicts[0].outage.nominal_hz
+    nominal_hz = report.verdicts[0].contingency.nominal_hz
     limits(ax, nominal_hz, report.criteria)
     _frame(ax, report, [run for run, _ in runs])
     ax.set(xlabel="time after the loss (s)", xlim=(0, min(until_s, report.criteria.horizon_s)))
@@ -63,12 +95,21 @@ def trajectories(report: Report, ax: Axes | None = None, until_s: float = 20.0) 
 
 
 def durations(report: Report, ax: Axes | None = None) -> Axes:
-    """How long each outage spends at or below each frequency. A curve must keep out of the shaded corner."""
+    """How long each contingency spends at or below each frequency. A curve must keep out of the shaded corner.
+
+    Parameters
+    ----------
+    report
+        The verdicts, from `check` or from a design's `replay`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
     ax = style.axes(ax)
     runs = _runs(report)
     for run, look in runs:
         ax.add_line(_line(run.time_s[1:], np.sort(run.frequency_hz[1:]), look))
-    horizon_s, nominal_hz = report.criteria.horizon_s, report.verdicts[0].outage.nominal_hz
+    horizon_s = report.criteria.horizon_s
+    nominal_hz = report.verdicts[0].contingency.nominal_hz
     _frame(ax, report, [run for run, _ in runs])
     for limit in report.criteria.limits_at(nominal_hz):
         ax.fill_between([limit.max_s, horizon_s], 0, limit.frequency_hz, color="#DDDDDD", linewidth=0, zorder=0.6)
@@ -79,22 +120,24 @@ def durations(report: Report, ax: Axes | None = None) -> Axes:
 
 
 _Look = tuple[bool, int, str]
-"""Whether an outage passed, its place among the named failures (or -1), and its label."""
+"""Whether a contingency passed, its place among the named failures (or -1), and its label."""
 
 
 def _runs(report: Report) -> list[tuple[Trajectory, _Look]]:
     """The distinct trajectories, passes first so that failures are drawn on top. A large set is thinned evenly."""
     distinct: dict[tuple[float, ...], Verdict] = {}
     for verdict in report.verdicts:
-        distinct.setdefault(likeness(verdict.outage), verdict)
+        distinct.setdefault(trajectory_key(verdict.contingency), verdict)
     runs = []
     for passed, count in ((True, len(report.verdicts) - report.violations), (False, report.violations)):
         group = sorted((v for v in distinct.values() if v.passed == passed), key=lambda verdict: verdict.nadir_hz)
         named = not passed and len(group) <= MOST_NAMED
         for place, verdict in enumerate(group[:: 1 + len(group) // MOST_CURVES]):
             summary = "" if place else f"{'pass' if passed else 'fail'} ({count})"
-            label = f"fails: {style.literal(verdict.outage.name)}" if named else summary
-            run = simulate(verdict.outage, report.settings, step_s=report.step_s, horizon_s=report.criteria.horizon_s)
+            label = f"fails: {style.literal(verdict.contingency.name)}" if named else summary
+            run = simulate(
+                verdict.contingency, report.settings, step_s=report.step_s, horizon_s=report.criteria.horizon_s
+            )
             runs.append((run, (passed, place if named else -1, label)))
     return runs
 
@@ -107,23 +150,34 @@ def _line(x: np.ndarray, y: np.ndarray, look: _Look) -> Line2D:
 
 
 def _frame(ax: Axes, report: Report, runs: list[Trajectory]) -> None:
-    nominal_hz = report.verdicts[0].outage.nominal_hz
+    nominal_hz = report.verdicts[0].contingency.nominal_hz
     lowest_hz = min([run.nadir_hz for run in runs] + [k.frequency_hz for k in report.criteria.limits_at(nominal_hz)])
     highest_hz = max([float(run.frequency_hz.max()) for run in runs] + [nominal_hz + report.criteria.band_hz])
     ax.set(ylabel="frequency (Hz)", ylim=(max(lowest_hz, nominal_hz - 6) - 0.2, min(highest_hz, nominal_hz + 3) + 0.1))
 
 
 def shed_against_loss(reports: Mapping[str, Report], ax: Axes | None = None) -> Axes:
-    """What each outage sheds under each scheme, beside the least that it could. A cross marks a failure."""
+    """What each contingency sheds under each scheme, beside the least that it could. A cross marks a failure.
+
+    Parameters
+    ----------
+    reports
+        The verdicts under each scheme, by the scheme's name.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
     ax = style.axes(ax)
     for (name, report), marker in zip(reports.items(), "os^Dv" * len(reports), strict=False):
-        points = np.array([(100 * verdict.outage.loss_pu, verdict.shed_pct) for verdict in report.verdicts])
+        points = np.array([(100 * verdict.contingency.loss_pu, verdict.shed_pct) for verdict in report.verdicts])
         ax.plot(*points.T, marker, markersize=6, fillstyle="none", label=style.literal(name))
-    failed = [(100 * v.outage.loss_pu, v.shed_pct) for report in reports.values() for v in report.failures]
+    failed = [(100 * v.contingency.loss_pu, v.shed_pct) for report in reports.values() for v in report.failures]
     if failed:
         ax.plot(*np.array(failed).T, "x", color="black", markersize=9, label="fails")
     report = next(iter(reports.values()))
-    least = [(100 * v.outage.loss_pu, shed_range_pct(v.outage, report.criteria.band_hz)[0]) for v in report.verdicts]
+    least = [
+        (100 * v.contingency.loss_pu, shed_range_pct(v.contingency, report.criteria.band_hz).least_pct)
+        for v in report.verdicts
+    ]
     ax.plot(*np.array(least).T, "_", color=style.GREY, markersize=11, label="steady-state bound")
     ax.set(xlabel="generation lost (% of load)", ylabel="load shed (%)")
     ax.legend(loc="upper left")
@@ -131,7 +185,15 @@ def shed_against_loss(reports: Mapping[str, Report], ax: Axes | None = None) -> 
 
 
 def stage_curve(designs: Mapping[int, Design], ax: Axes | None = None) -> Axes:
-    """The mean shed against the number of stages, above its two bounds."""
+    """The mean shed against the number of stages, above its two bounds.
+
+    Parameters
+    ----------
+    designs
+        The designs from `design_by_stage_count`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
     ax = style.axes(ax)
     safe = {count: design for count, design in designs.items() if not design.violations}
     ax.plot(list(safe), [design.mean_shed_pct for design in safe.values()], "o-", label="best design found")
@@ -145,7 +207,15 @@ def stage_curve(designs: Mapping[int, Design], ax: Axes | None = None) -> Axes:
 
 
 def failure_map(counts: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Where a scheme fails, from `margins.failure_map`. Each failing cell shows how many outages do."""
+    """Where a scheme fails. Each failing cell shows how many contingencies fail there.
+
+    Parameters
+    ----------
+    counts
+        The table from `relays.failure_map`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    """
     ax = style.axes(ax)
     colours = ListedColormap(["#DCEBF5", "#F3BE96"])
     ax.pcolormesh(

@@ -9,41 +9,54 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gridlib.arrays import Floats, compiled
+from gridlib.effort import Effort
 from gridlib.errors import out_of_range, refuse
+from gridlib.relays.contingencies import nominal_hz_of, shares, trajectory_key
 from gridlib.relays.inputs import (
     REPORT_STEP_S,
     ROUNDING,
+    Contingency,
     Criteria,
-    Outage,
     Settings,
     not_below_nominal,
     steps_in,
     steps_within,
 )
-from gridlib.relays.outages import likeness, nominal_hz_of, shares
+from gridlib.results import Tabular
 from gridlib.sweeps import Workers, sweep
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 RUNAWAY_PU = 1e6
 """A step too long for the inertia makes the recurrence diverge. Held here it stays finite, and fails."""
 
 GAIN, HEADROOM = range(2)
 STAGE, SETPOINT, ROCOF, DELAY = range(4)
-OUTAGES_A_TASK = 100
+CONTINGENCIES_A_TASK = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """What one outage does. Entry 0 of `frequency_hz` is the instant of the loss."""
+    """The frequency after one loss of generation.
 
-    outage: Outage
+    Attributes
+    ----------
+    contingency
+        The loss of generation.
+    step_s
+        The time step, in seconds.
+    frequency_hz
+        The frequency at each step, in Hz. Entry 0 is the instant of the loss.
+    trip_s
+        When each stage trips, in seconds after the loss. It is None for a stage that does not.
+    shed_pct
+        The load shed in all, in per cent.
+    """
+
+    contingency: Contingency
     step_s: float
     frequency_hz: Floats = field(repr=False)
     trip_s: tuple[float | None, ...]
@@ -67,15 +80,21 @@ class Trajectory:
     @property
     def steady_hz(self) -> float:
         """Where the frequency settles if nothing more is shed."""
-        return steady_state_hz(self.outage, self.shed_pct)
+        return steady_state_hz(self.contingency, self.shed_pct)
 
     def seconds_below(self, frequency_hz: float) -> float:
-        """The total time at or below a frequency."""
+        """The total time at or below a frequency.
+
+        Parameters
+        ----------
+        frequency_hz
+            The threshold, in Hz.
+        """
         return round(int(np.count_nonzero(self.frequency_hz[1:] <= frequency_hz)) * self.step_s, 9)
 
 
 def simulate(
-    outage: Outage,
+    contingency: Contingency,
     settings: Settings = Settings(),
     *,
     step_s: float = REPORT_STEP_S,
@@ -84,8 +103,26 @@ def simulate(
 ) -> Trajectory:
     """Integrate the swing and governor equations, (1.9) and (1.10), and operate the relays.
 
-    A relay's timer goes back to zero when the frequency recovers, as in section 1.3. With
-    `timers_reset` off it keeps its count, as in (4.17).
+    Parameters
+    ----------
+    contingency
+        The loss of generation.
+    settings
+        The stages of load shedding. By default there are none.
+    step_s
+        The time step, in seconds.
+    horizon_s
+        How long to simulate, in seconds.
+    timers_reset
+        Whether a relay's timer goes back to zero when the frequency recovers, as in section 1.3. If not, it keeps its
+        count, as in (4.17).
+
+    Examples
+    --------
+    >>> from gridlib import relays
+    >>> loss = relays.lose(relays.paper.SYSTEM, ["g2"])
+    >>> round(relays.simulate(loss).steady_hz, 2)  # 60 Hz times (1 - 0.25 / 82)
+    59.82
     """
     refuse(out_of_range("step_s", step_s, at_least=1e-5), out_of_range("horizon_s", horizon_s, above=0))
     triggers = [
@@ -93,11 +130,20 @@ def simulate(
         for index, stage in enumerate(settings)
         for trigger in stage.triggers
     ]
-    constants = outage.loss_pu, outage.inertia_s, outage.damping, outage.governor_s, outage.nominal_hz, step_s
+    constants = (
+        contingency.loss_pu,
+        contingency.inertia_s,
+        contingency.damping,
+        contingency.governor_s,
+        contingency.nominal_hz,
+        step_s,
+    )
     frequency_hz = np.empty(steps_within(horizon_s, step_s) + 1)
     trip_steps = _integrate(
         np.array(constants, dtype=float),
-        np.array([(governor.gain, governor.headroom_pu) for governor in outage.governors], dtype=float).reshape(-1, 2),
+        np.array([(governor.gain, governor.headroom_pu) for governor in contingency.governors], dtype=float).reshape(
+            -1, 2
+        ),
         np.array(triggers, dtype=float).reshape(-1, 4),
         np.array([stage.shed_pct / 100 for stage in settings], dtype=float),
         timers_reset,
@@ -105,7 +151,7 @@ def simulate(
     ).tolist()
     shed_pct = math.fsum(stage.shed_pct for stage, step in zip(settings, trip_steps, strict=True) if step)
     trip_s = tuple(round(step * step_s, 9) if step else None for step in trip_steps)
-    return Trajectory(outage, step_s, frequency_hz, trip_s, round(shed_pct, 9))
+    return Trajectory(contingency, step_s, frequency_hz, trip_s, round(shed_pct, 9))
 
 
 @compiled
@@ -114,7 +160,8 @@ def _integrate(
 ) -> Floats:
     """Fill `frequency_hz`, and return the step at which each stage trips, or 0."""
     loss, inertia_s, damping, governor_s, nominal_hz, step_s = constants
-    trip_step, steps_counted = np.zeros(len(sizes_pu)), np.zeros(len(triggers))
+    trip_step = np.zeros(len(sizes_pu))
+    steps_counted = np.zeros(len(triggers))
     deviation = regulation = shed = 0.0
     frequency_hz[0] = nominal_hz
     for n in range(1, len(frequency_hz)):
@@ -138,24 +185,45 @@ def _integrate(
     return trip_step
 
 
-def steady_state_hz(outage: Outage, shed_pct: float) -> float:
+def steady_state_hz(contingency: Contingency, shed_pct: float) -> float:
     """The frequency at which damping and governors make up what is not shed; 0 if they never can."""
-    deficit, stiffness = outage.loss_pu - shed_pct / 100, outage.stiffness
-    for governor in sorted(outage.governors, key=lambda governor: governor.headroom_pu / governor.gain):
+    deficit = contingency.loss_pu - shed_pct / 100
+    stiffness = contingency.stiffness
+    for governor in sorted(contingency.governors, key=lambda governor: governor.headroom_pu / governor.gain):
         if governor.gain * deficit <= (governor.headroom_pu + ROUNDING) * stiffness:
             break
         deficit -= governor.headroom_pu
         stiffness -= governor.gain
     if stiffness <= ROUNDING:
-        return 0.0 if deficit > ROUNDING else outage.nominal_hz if deficit > -ROUNDING else math.inf
-    return max(0.0, outage.nominal_hz * (1 - deficit / stiffness))
+        return 0.0 if deficit > ROUNDING else contingency.nominal_hz if deficit > -ROUNDING else math.inf
+    return max(0.0, contingency.nominal_hz * (1 - deficit / stiffness))
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """How one outage fares. `reasons` has a sentence for each criterion that it breaks."""
+    """How one contingency fares.
 
-    outage: Outage
+    Attributes
+    ----------
+    contingency
+        The loss of generation.
+    shed_pct
+        The load shed, in per cent.
+    nadir_hz
+        The lowest frequency, in Hz.
+    steady_hz
+        The frequency at which it settles, in Hz.
+    trip_s
+        When each stage trips, in seconds after the loss. It is None for a stage that does not.
+    seconds_below
+        The time at or below each limit, with the highest limit first.
+    reasons
+        A sentence for each criterion that it breaks.
+    peak_hz
+        The highest frequency, in Hz.
+    """
+
+    contingency: Contingency
     shed_pct: float
     nadir_hz: float
     steady_hz: float
@@ -166,13 +234,22 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        """Whether the outage meets criteria A and B of section 3.2."""
+        """Whether the contingency meets criteria A and B of section 3.2."""
         return not self.reasons
 
 
 def judge(trajectory: Trajectory, criteria: Criteria = Criteria()) -> Verdict:
-    """Hold a trajectory against the safe band (criterion A) and the time limits (criterion B)."""
-    nominal_hz, steady_hz = trajectory.outage.nominal_hz, trajectory.steady_hz
+    """Hold a trajectory against the safe band (criterion A) and the time limits (criterion B).
+
+    Parameters
+    ----------
+    trajectory
+        The frequency after one loss, from `simulate`.
+    criteria
+        When a contingency passes.
+    """
+    nominal_hz = trajectory.contingency.nominal_hz
+    steady_hz = trajectory.steady_hz
     limits = criteria.limits_at(nominal_hz)
     seconds = tuple(trajectory.seconds_below(limit.frequency_hz) for limit in limits)
     reasons = []
@@ -186,7 +263,7 @@ def judge(trajectory: Trajectory, criteria: Criteria = Criteria()) -> Verdict:
         if spent_s > limit.max_s + ROUNDING
     ]
     return Verdict(
-        trajectory.outage,
+        trajectory.contingency,
         trajectory.shed_pct,
         trajectory.nadir_hz,
         steady_hz,
@@ -198,46 +275,65 @@ def judge(trajectory: Trajectory, criteria: Criteria = Criteria()) -> Verdict:
 
 
 @dataclass(frozen=True)
-class Report:
-    """The verdicts on a set of outages under one scheme."""
+class Report(Tabular):
+    """The verdicts on a set of contingencies under one scheme.
+
+    Attributes
+    ----------
+    settings
+        The stages of load shedding.
+    criteria
+        When a contingency passes.
+    step_s
+        The time step, in seconds.
+    verdicts
+        One for each contingency, in their order.
+    stopped
+        Whether the time limit or Ctrl-C ended the work. Only the contingencies that were finished are then listed.
+    """
 
     settings: Settings
     criteria: Criteria
     step_s: float
     verdicts: tuple[Verdict, ...] = field(repr=False)
+    stopped: bool = False
+
+    _index = "outage"
 
     @property
     def mean_shed_pct(self) -> float:
-        """The load shed, averaged over the outages by their weights."""
-        weights = shares([verdict.outage for verdict in self.verdicts])
+        """The load shed, averaged over the contingencies by their weights. Not a number if `stopped`."""
+        if self.stopped:
+            return math.nan
+        weights = shares([verdict.contingency for verdict in self.verdicts])
         return math.fsum(share * verdict.shed_pct for share, verdict in zip(weights, self.verdicts, strict=True))
 
     @property
     def nadir_hz(self) -> float:
-        """The lowest frequency in any outage."""
+        """The lowest frequency in any contingency."""
         return min(verdict.nadir_hz for verdict in self.verdicts)
 
     @property
     def peak_hz(self) -> float:
-        """The highest frequency in any outage. No criterion limits it."""
+        """The highest frequency in any contingency. No criterion limits it."""
         return max(verdict.peak_hz for verdict in self.verdicts)
 
     @property
     def failures(self) -> tuple[Verdict, ...]:
-        """The outages that fail."""
+        """The contingencies that fail."""
         return tuple(verdict for verdict in self.verdicts if not verdict.passed)
 
     @property
     def violations(self) -> int:
-        """How many outages fail."""
+        """How many contingencies fail."""
         return len(self.failures)
 
     def rows(self) -> list[dict[str, Any]]:
-        """One record for each outage."""
+        """One record for each contingency."""
         return [
             {
-                "outage": verdict.outage.name,
-                "loss_pct": round(100 * verdict.outage.loss_pu, 9),
+                "outage": verdict.contingency.name,
+                "loss_pct": round(100 * verdict.contingency.loss_pu, 9),
                 "shed_pct": verdict.shed_pct,
                 "nadir_hz": round(verdict.nadir_hz, 9),
                 "steady_hz": round(verdict.steady_hz, 9),
@@ -247,34 +343,68 @@ class Report:
             for verdict in self.verdicts
         ]
 
-    def table(self) -> pd.DataFrame:
-        """The same as a table, indexed by outage."""
-        import pandas as pd
-
-        return pd.DataFrame(self.rows()).set_index("outage")
+    def _caption(self) -> str:
+        return f"{self.violations} of {len(self.verdicts)} fail. The mean shed is {self.mean_shed_pct:.2f} %."
 
 
 def check(
-    outages: Sequence[Outage],
+    contingencies: Sequence[Contingency],
     settings: Settings,
     criteria: Criteria = Criteria(),
     *,
     step_s: float | None = None,
     workers: Workers = Workers(),
+    effort: Effort = Effort(),
 ) -> Report:
-    """Simulate and judge every outage under the given settings, by default at the step for reports."""
+    """Simulate and judge every contingency under the given settings.
+
+    Parameters
+    ----------
+    contingencies
+        The losses of generation to study, such as those from `list_contingencies`.
+    settings
+        The stages of load shedding.
+    criteria
+        When a contingency passes.
+    step_s
+        The time step, in seconds. The default is the criteria's first.
+    workers
+        Where to compute: in this process, on several cores, or on a cluster.
+    effort
+        Only its time limit and its progress are used.
+
+    Examples
+    --------
+    >>> from gridlib import relays
+    >>> contingencies = relays.list_contingencies(relays.paper.SYSTEM)
+    >>> report = relays.check(contingencies, relays.paper.SETTINGS["Table 3"])
+    >>> len(report.verdicts), report.violations
+    (30, 0)
+    """
     step_s = criteria.step_s if step_s is None else step_s
-    nominal_hz = nominal_hz_of(outages)
+    nominal_hz = nominal_hz_of(contingencies)
     refuse(*(not_below_nominal("a setpoint", t.setpoint_hz, nominal_hz) for stage in settings for t in stage.triggers))
-    keys = [likeness(outage) for outage in outages]
-    unlike = dict(zip(reversed(keys), reversed(outages), strict=True))
+    keys = [trajectory_key(contingency) for contingency in contingencies]
+    unlike = dict(zip(reversed(keys), reversed(contingencies), strict=True))
     cases = list(unlike.values())
-    batches = [cases[first : first + OUTAGES_A_TASK] for first in range(0, len(cases), OUTAGES_A_TASK)]
-    judged = sweep(partial(_judge_each, settings=settings, criteria=criteria, step_s=step_s), batches, workers)
-    known = dict(zip(unlike, (verdict for batch in judged for verdict in batch), strict=True))
-    verdicts = (replace(known[key], outage=outage) for key, outage in zip(keys, outages, strict=True))
-    return Report(settings, criteria, step_s, tuple(verdicts))
+    batches = [cases[first : first + CONTINGENCIES_A_TASK] for first in range(0, len(cases), CONTINGENCIES_A_TASK)]
+    judge_batch = partial(_judge_each, settings=settings, criteria=criteria, step_s=step_s)
+    budget = effort.start()
+    with budget.track("simulating", len(cases)) as advance:
+        judged = sweep(
+            judge_batch,
+            batches,
+            workers,
+            lambda done: advance(min(done * CONTINGENCIES_A_TASK, len(cases))),
+            budget=budget,
+        )
+    known = dict(zip(unlike, (verdict for batch in judged for verdict in batch), strict=False))
+    pairs = zip(keys, contingencies, strict=True)
+    verdicts = tuple(replace(known[key], contingency=contingency) for key, contingency in pairs if key in known)
+    return Report(settings, criteria, step_s, verdicts, stopped=len(verdicts) < len(contingencies))
 
 
-def _judge_each(outages: Sequence[Outage], settings: Settings, criteria: Criteria, step_s: float) -> list[Verdict]:
-    return [judge(simulate(o, settings, step_s=step_s, horizon_s=criteria.horizon_s), criteria) for o in outages]
+def _judge_each(
+    contingencies: Sequence[Contingency], settings: Settings, criteria: Criteria, step_s: float
+) -> list[Verdict]:
+    return [judge(simulate(o, settings, step_s=step_s, horizon_s=criteria.horizon_s), criteria) for o in contingencies]

@@ -5,7 +5,7 @@ import pytest
 from grids import best_by_enumeration, random_problem
 
 from gridlib import blackstart, solver
-from gridlib.blackstart import Grid, Line, Problem, Unit, bilevel, milp, paper
+from gridlib.blackstart import Grid, Line, Problem, Unit, bilevel, paper
 from gridlib.errors import InfeasibleError, InputError
 from gridlib.files.blackstart import read_problem
 
@@ -22,7 +22,7 @@ def test_the_single_milp_and_the_mpec_equal_enumeration(method, seed):
             method(blackstart.build(problem))
         return
     solution = method(blackstart.build(problem))
-    assert solution.dispatch.goals == pytest.approx(truth, rel=1e-5, abs=1e-3)
+    assert solution.replay.goals == pytest.approx(truth, rel=1e-5, abs=1e-3)
     assert solution.claimed == pytest.approx(truth, rel=1e-4, abs=1e-2)
 
 
@@ -31,7 +31,7 @@ def test_a_constraint_added_to_the_lower_level_gets_its_own_multiplier():
     model.lower.fuel = pyo.Constraint(expr=sum(model.lower.output_mw["G6", :]) <= 60)
     solution = blackstart.solve_mpec(model)
     assert sum(output.value for output in model.lower.output_mw["G6", :]) == pytest.approx(60)
-    assert solution.claimed.shed_mwh > solution.dispatch.goals.shed_mwh + 1
+    assert solution.claimed.shed_mwh > solution.replay.goals.shed_mwh + 1
 
 
 def test_the_same_constraint_on_the_upper_level_cannot_make_the_follower_shed():
@@ -47,11 +47,11 @@ def test_printed_8_makes_every_time_zero():
 
 def test_equation_6_kept_for_every_line_sends_power_over_open_ones():
     solution = blackstart.solve(blackstart.build(replace(PEAK, factors=[0.61, 1.0]), as_printed=["6"]))
-    assert solution.claimed.shed_mwh < solution.dispatch.goals.shed_mwh - 1
+    assert solution.claimed.shed_mwh < solution.replay.goals.shed_mwh - 1
 
 
 def test_equation_6_on_the_closed_lines_alone_agrees_with_the_simulator():
-    best = blackstart.split(PEAK).dispatch
+    best = blackstart.split(PEAK).replay
     model = blackstart.build(replace(PEAK, failed=best.open_lines), as_printed=["6"])
     assert blackstart.solve(model).claimed.shed_mwh == pytest.approx(best.goals.shed_mwh)
 
@@ -82,24 +82,24 @@ def test_the_mpec_takes_a_starting_split_and_ignores_one_that_cannot_run():
     problem = read_problem("ieee57")
     start, goals = blackstart.nearest_split(problem), ["shed_mwh"]
     solution = blackstart.solve_mpec(blackstart.build(problem), solver.Solver(node_limit=0), goals, start=start)
-    assert solution.dispatch.goals.shed_mwh <= blackstart.simulate(problem, start).goals.shed_mwh + 1e-6
+    assert solution.replay.goals.shed_mwh <= blackstart.simulate(problem, start).goals.shed_mwh + 1e-6
     too_light = replace(PEAK, factors=[0.61])
     solution = blackstart.solve_mpec(blackstart.build(too_light), start=paper.SIX_BUS_SECTIONS)
-    assert solution.dispatch.goals == pytest.approx(best_by_enumeration(too_light))
+    assert solution.replay.goals == pytest.approx(best_by_enumeration(too_light))
 
 
 def test_printed_21_keeps_the_order_of_goals_only_if_an_hour_is_priced_highly():
     chain = Grid({"1": 0, "2": 10, "3": 0, "4": 0}, [Line(a, b, 0.1) for a, b in ("12", "23", "34")])
     problem = Problem(chain, [Unit("near", "1", 0, 50, None, 30), Unit("cheap", "4", 0, 50, None, 20)])
-    assert "2" in milp.solve_with_printed_preemption(blackstart.build(problem)).sections["cheap"]
-    assert "2" in milp.solve_with_printed_preemption(blackstart.build(problem), usd_per_h=1000).sections["near"]
+    assert "2" in paper.solve_with_printed_preemption(blackstart.build(problem)).sections["cheap"]
+    assert "2" in paper.solve_with_printed_preemption(blackstart.build(problem), usd_per_h=1000).sections["near"]
     assert "2" in blackstart.solve(blackstart.build(problem)).sections["near"]
 
 
 def test_the_iterative_algorithm_cannot_see_critical_loads():
     problem = paper.six_bus(inferred=True)
     first = blackstart.iterate(replace(problem, failed=()))[0]
-    assert first.dispatch.goals.critical_shed_mwh > 10 * blackstart.split(problem).goals.critical_shed_mwh
+    assert first.replay.goals.critical_shed_mwh > 10 * blackstart.split(problem).goals.critical_shed_mwh
 
 
 def test_a_split_is_no_answer_to_the_mpec_once_its_dispatch_is_spoilt():

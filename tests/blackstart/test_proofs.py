@@ -6,7 +6,8 @@ import pytest
 from grids import best_by_enumeration, random_problem
 
 from gridlib import blackstart
-from gridlib.blackstart import Aims, Grid, Line, Problem, Unit, exact, search
+from gridlib.blackstart import Aims, Grid, Line, Problem, Unit, search
+from gridlib.blackstart.algorithms import exact
 from gridlib.effort import Effort
 from gridlib.errors import BoundError
 
@@ -83,6 +84,6 @@ def test_each_bound_for_large_grids_is_below_the_least_shed(seed, has_capacitor,
 
 
 def test_a_false_bound_is_an_error(monkeypatch):
-    monkeypatch.setattr(search, "max_flow_bound_mwh", lambda _: 106.0)
+    monkeypatch.setattr(search, "max_flow_bound_mwh", lambda *_, **__: 106.0)
     with pytest.raises(BoundError, match="is 106, but a feasible answer reaches 105"):
         blackstart.split(triangle())

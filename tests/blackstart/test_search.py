@@ -5,7 +5,8 @@ import pytest
 from grids import all_splits, best_by_enumeration, random_problem
 
 from gridlib import blackstart
-from gridlib.blackstart import Aims, exact, kernel, layout, paper
+from gridlib.blackstart import Aims, paper
+from gridlib.blackstart.algorithms import exact, kernel, layout
 from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError
 from gridlib.files.blackstart import read_problem
@@ -52,7 +53,7 @@ def test_the_kernel_equals_the_simulator_at_size_and_beside_a_series_capacitor(c
 def test_the_118_bus_split_sheds_under_12_5_pct_and_satisfies_the_mpec():
     problem = paper.ieee118()
     plan = blackstart.split(problem, Effort(0.5), bound_nodes=-1)
-    assert plan.bound_pct < plan.dispatch.shed_pct < 12.5
+    assert plan.bound_pct < plan.replay.shed_pct < 12.5
     model = blackstart.build(replace(problem, factors=problem.factors[:3]))
     assert blackstart.put_in_mpec(model, plan.sections) < 1e-6
 
@@ -83,7 +84,7 @@ def test_the_split_for_storms_has_the_least_mean_shed_of_all():
     storms = blackstart.sample_storms(problem, 6)
 
     def mean_shed(sections):
-        return np.mean([goals.shed_mwh for goals in blackstart.weather(problem, sections, storms)])
+        return np.mean([goals.shed_mwh for goals in blackstart.replay_in_storms(problem, sections, storms)])
 
     plan = blackstart.split(problem, aims=Aims(storms=storms))
     assert mean_shed(plan.sections) == pytest.approx(min(map(mean_shed, all_splits(problem))))

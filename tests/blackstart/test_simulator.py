@@ -2,7 +2,17 @@ from dataclasses import replace
 
 import pytest
 
-from gridlib.blackstart import Grid, Line, Problem, Unit, nearest_split, paper, sample_storms, simulate, weather
+from gridlib.blackstart import (
+    Grid,
+    Line,
+    Problem,
+    Unit,
+    nearest_split,
+    paper,
+    replay_in_storms,
+    sample_storms,
+    simulate,
+)
 from gridlib.errors import InfeasibleError, InputError
 
 TRIANGLE = Grid({"1": 0, "2": 90, "3": 90}, [Line("1", "2", 0.1, 50), Line("1", "3", 0.1), Line("2", "3", 0.1)])
@@ -65,8 +75,8 @@ def test_a_pair_of_buses_names_every_circuit_and_a_number_one():
 
 def test_a_storm_darkens_what_it_cuts_off_and_a_unit_left_below_its_minimum():
     storms = [(), ("1-2",), ("1-3", "2-3"), ("1-2", "1-3")]
-    assert [goals.shed_mwh for goals in weather(triangle(), WHOLE, storms)] == pytest.approx([60, 0, 130, 180])
-    assert weather(triangle(min_mw=60), WHOLE, storms)[2].shed_mwh == pytest.approx(180)
+    assert [goals.shed_mwh for goals in replay_in_storms(triangle(), WHOLE, storms)] == pytest.approx([60, 0, 130, 180])
+    assert replay_in_storms(triangle(min_mw=60), WHOLE, storms)[2].shed_mwh == pytest.approx(180)
 
 
 def test_storms_repeat_with_their_seed():

@@ -3,7 +3,7 @@ import pytest
 from selections import all_selections, random_problem
 
 from gridlib import blocks
-from gridlib.blocks import heuristics, original, pareto
+from gridlib.blocks.paper import heuristics, original, pareto
 from gridlib.errors import InputError
 
 FLEXIBLE = {"targets_pct": (30, 20), "flexible_targets_pct": (10, 8), "tolerance_pct": 4}
@@ -42,7 +42,7 @@ def test_the_first_reduction_is_the_original_without_its_block_targets():
         if name.startswith(("block ", "flexible ")):
             model.component(name).deviates.deactivate()
     reduced = original.solve(original.build_with_block_numbers(problem, original.Penalties(1, 5)))
-    assert reduced.result.objective == pytest.approx(original.solve(model).result.objective)
+    assert reduced.result.objective == pytest.approx(original.solve(model).result.value)
     with pytest.raises(InputError, match="by its block"):
         original.build_with_block_numbers(problem, payments=original.Payments(capital=np.array([1.0, 2.0])))
 

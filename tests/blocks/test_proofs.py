@@ -77,6 +77,6 @@ def test_a_false_bound_is_an_error_and_not_a_proof(false_bound, monkeypatch):
 
 
 def test_a_false_proof_from_the_milp_is_an_error(monkeypatch):
-    monkeypatch.setattr(search, "_prove", lambda problem, costs, roles, *_: (roles, math.inf))
+    monkeypatch.setattr(search, "_try_for_proof", lambda problem, costs, roles, *_: (roles, math.inf))
     with pytest.raises(BoundError):
         blocks.select(random_problem(6), QUICK, previous=PREVIOUS, change_cost=5)

@@ -6,7 +6,9 @@ import pytest
 from selections import all_selections, random_problem
 
 from gridlib import blocks, solver
-from gridlib.blocks import Demand, allowance, published, relaxation, search
+from gridlib.blocks import Demand, search
+from gridlib.blocks.algorithms import allowance, relaxation
+from gridlib.blocks.paper import published
 from gridlib.effort import Effort
 from gridlib.errors import InfeasibleError
 
@@ -39,7 +41,7 @@ def test_lazy_rows_and_merged_blocks_give_the_whole_relaxation(seed):
     problem = random_problem(seed, feeders=16, periods=60)
     model = blocks.build(problem)
     model.chosen.domain = pyo.UnitInterval
-    assert relaxation.relax(problem).bound == pytest.approx(solver.solve(model).objective)
+    assert relaxation.relax(problem).bound == pytest.approx(solver.solve(model).value)
 
 
 def test_a_relaxation_with_no_answer_is_a_proof():
@@ -101,6 +103,8 @@ def test_a_feeder_that_is_priced_out_leaves_the_bound_as_if_it_were_excluded(cos
 
 
 def test_the_second_stage_gives_up_one_block_to_fill_the_other_three():
-    first, second = (stage.plan for stage in published.two_stages(48, 20))
+    problem = published.experiment(48, 20)
+    first = blocks.select(problem, published.EFFORT)
+    second = blocks.fewest_violations(problem, first.selection, 1.1 * first.cost, published.EFFORT)
     assert second.cost <= 1.1 * first.cost
     assert second.violations <= 48 < first.violations

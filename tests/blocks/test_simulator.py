@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from gridlib import blocks
-from gridlib.blocks import Demand, Feeder, Problem, Relay, Scheme, reduction
+from gridlib.blocks import Demand, Feeder, Problem, Relay, Scheme
+from gridlib.blocks.paper import reduction
 from gridlib.errors import InputError
 
 DEMAND = Demand(pd.Index([1, 2, 3]), ("a", "b", "c"), [[10, 20, 70], [11, 30, 59], [12, -2, 90]])

@@ -10,7 +10,7 @@ import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import sync_playwright
 
-from gridlib.notebooks import write_notebooks
+from gridlib.book.notebooks import write_notebooks
 from gridlib.paths import ROOT
 
 SITE = ROOT / "_build" / "html"

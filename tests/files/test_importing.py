@@ -4,7 +4,9 @@ import pytest
 
 from gridlib import reclosers
 from gridlib.errors import InputError
-from gridlib.files.networks import Assumptions, from_pandapower, read_network
+from gridlib.files.importing import Assumptions
+from gridlib.files.networks import read_network
+from gridlib.files.pandapower_nets import from_pandapower
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 OHMS_AND_KW = """function mpc = tiny

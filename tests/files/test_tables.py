@@ -12,7 +12,7 @@ from gridlib.files.output import replacing, write_csv
 from gridlib.files.relays import read_settings, read_system, read_systems, write_settings
 from gridlib.files.tables import read_table
 from gridlib.paths import CASES
-from gridlib.relays import Settings, Stage, Trigger, thesis
+from gridlib.relays import Settings, Stage, Trigger, paper
 
 ROWS = [("007", 1234.5), ("NA", 0.25), ("1e3", 7.0), ("Süd, 2", -3.0)]
 reuses_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -105,9 +105,9 @@ def test_a_damaged_file_is_read_or_refused_but_raises_nothing_else(tmp_path, edi
 
 
 def test_the_shipped_thesis_files_hold_the_thesis():
-    assert read_system("thesis") == thesis.SYSTEM
+    assert read_system("thesis") == paper.SYSTEM
     for table in (3, 16, 20):
-        assert read_settings(f"thesis-table-{table}") == thesis.SETTINGS[f"Table {table}"]
+        assert read_settings(f"thesis-table-{table}") == paper.SETTINGS[f"Table {table}"]
 
 
 def test_settings_come_back_as_they_were_written(tmp_path):

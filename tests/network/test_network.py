@@ -10,7 +10,7 @@ from gridlib.errors import InputError
 from gridlib.files.networks import read_network, write_network
 from gridlib.network import Device, Line, Network, Node
 from gridlib.network.diagram import positions
-from gridlib.reclosers import stand_in
+from gridlib.reclosers import paper
 
 NODES = (Node("S", True), Node("A"), Node("B"))
 LINES = (Line("1", "S", "A"), Line("2", "B", "A"))
@@ -60,7 +60,7 @@ def test_a_network_comes_back_as_it_was_written(tmp_path, seed):
 
 
 def test_the_shipped_stand_in_is_the_generators():
-    shipped, grown = read_network("f1-stand-in"), stand_in.feeder(0, generators=4)
+    shipped, grown = read_network("f1-stand-in"), paper.feeder(0, generators=4)
     assert (shipped.lines, shipped.devices) == (grown.lines, grown.devices)
     assert [replace(node, x=0, y=0) for node in shipped.nodes] == [replace(node, x=0, y=0) for node in grown.nodes]
 

@@ -11,13 +11,14 @@ from gridlib.effort import Effort
 from gridlib.errors import SolverError
 from gridlib.files.networks import read_network
 from gridlib.network import Device
-from gridlib.outages import VARIANTS, Prices, Procedure, Situation, SwitchPlanner, examples, formulation, rate
-from gridlib.outages.board import DARK, Board
+from gridlib.outages import VARIANTS, Prices, Procedure, Situation, SwitchPlanner, formulation, milp, rate
+from gridlib.outages.algorithms.ordering import quickest
 from gridlib.outages.mix import _offers, equip
-from gridlib.outages.ordering import quickest
-from gridlib.outages.problem import pose, restorable
-from gridlib.outages.published import FINDINGS, first_problem
+from gridlib.outages.paper import examples
+from gridlib.outages.paper.published import FINDINGS, first_problem
+from gridlib.outages.problem import make_problem, restorable
 from gridlib.outages.search import best_plan
+from gridlib.outages.topology import DARK, Topology
 
 
 @pytest.mark.parametrize("planner", VARIANTS)
@@ -26,7 +27,7 @@ def test_the_fast_path_reaches_the_same_objective_values_as_pyomo(seed, planner)
     scores = []
 
     def both(problem):
-        fast, slow = best_plan(problem), formulation.solve_problem(problem)
+        fast, slow = best_plan(problem), milp.solve_problem(problem)
         scores.append(fast and fast.score)
         assert scores[-1] == (slow and pytest.approx(slow.score, abs=2e-3))
         return fast
@@ -46,16 +47,16 @@ def test_with_room_for_everyone_the_original_planner_is_the_customer_planner():
 
 def test_v0_is_a_node_even_where_a_subnet_begins_with_a_bare_line():
     problem = first_problem(outages.route(23, spare_scale=5), "e1", "area")
-    board = problem.situation.board
-    assert "v4" in [board.names[element] for element in problem.nearest]
-    assert board.is_node[problem.nearest].all()
+    topology = problem.situation.topology
+    assert "v4" in [topology.names[element] for element in problem.nearest]
+    assert topology.is_node[problem.nearest].all()
 
 
 def test_example_5_2_2_has_two_paths_to_e():
     model = formulation.build(first_problem(examples.example_5_2_2(), "e1", "area"))
-    board = model.problem.situation.board
-    to_e = [path for path in model.paths if path.zone == board.by_hand.of[board.names.index("E")]]
-    assert sorted(sorted({board.sites[j][0] for j in path.joints}) for path in to_e) == [
+    topology = model.problem.situation.topology
+    to_e = [path for path in model.paths if path.zone == topology.manual_zones.of[topology.names.index("E")]]
+    assert sorted(sorted({topology.sites[j][0] for j in path.joints}) for path in to_e) == [
         ["e10", "e11", "e9"],
         ["e11", "e8"],
     ]
@@ -64,7 +65,7 @@ def test_example_5_2_2_has_two_paths_to_e():
 def test_without_constraint_b_prime_the_model_would_feed_the_fault():
     model = formulation.build(first_problem(examples.example_5_1_1(), "e1", "customer"))
     model.B_prime.deactivate()
-    answer = formulation.solve(model)
+    answer = milp.solve(model)
     assert answer.score.customers == 3
     with pytest.raises(SolverError, match="feed a line that may be the fault"):
         model.problem.situation.operate(sorted(answer.joints, key=lambda joint: joint in model.E_no))
@@ -105,7 +106,7 @@ def least_cml_by_enumeration(situation, most_left, depth, seen):
     seen[key] = situation.cml
     best = situation.copy().finish().cml if situation.dark_customers <= most_left else math.inf
     for joint in range(len(situation.closed)) if depth and not situation.is_over else ():
-        if situation.board.operable[joint] and (situation.parent[situation.board.ends[joint]] == DARK).any():
+        if situation.topology.operable[joint] and (situation.parent[situation.topology.ends[joint]] == DARK).any():
             after = situation.copy()
             try:
                 after.operate([joint])
@@ -124,8 +125,8 @@ def test_cml_equals_enumeration_of_every_sequence_on_a_small_network(counts, fau
     network = examples.sketch(
         "a:S-A b:A-B c:B-C d:C-D p:S-P t:P-D u:P-C", devices, customers=customers, capacity=capacity
     )
-    board = Board(network)
-    situation = Situation(board, (board.line(fault),), Procedure())
+    topology = Topology(network)
+    situation = Situation(topology, (topology.line(fault),), Procedure())
     situation.step = 2
     truth = least_cml_by_enumeration(situation, outages.simulate(network, fault).left_to_step_4, 6, {})
     assert outages.simulate(network, fault, "cml").cml == truth
@@ -178,11 +179,11 @@ def most_restored_by_enumeration(situation, depth, seen):
 @pytest.mark.parametrize("most_operations", [2, 3])
 @pytest.mark.parametrize("seed", range(6))
 def test_under_a_cap_a_proved_plan_restores_as_many_as_any_sequence(seed, most_operations):
-    board = Board(switched_network(seed, size=8))
-    for line in board.weight:
-        situation = Situation(board, board.suspects(line), Procedure(max_operations=most_operations))
+    topology = Topology(switched_network(seed, size=8))
+    for line in topology.weight:
+        situation = Situation(topology, topology.suspects(line), Procedure(max_operations=most_operations))
         situation.step = 2
-        answer = best_plan(pose(situation, *restorable(situation), VARIANTS["area-free"], most_operations))
+        answer = best_plan(make_problem(situation, *restorable(situation), VARIANTS["area-free"], most_operations))
         fewest_dark = most_restored_by_enumeration(situation, most_operations, {})
         assert answer.proved
         assert answer.score.customers == pytest.approx(situation.dark_customers - fewest_dark, abs=1e-3)
@@ -243,9 +244,15 @@ def test_cml_puts_a_remote_transfer_in_the_middle_of_one_by_hand():
     assert outages.simulate(network, "d", "cml").cml == 390
 
 
-def test_a_mix_that_is_stopped_early_buys_the_best_that_it_has_rated():
-    checks = count()
-    found = outages.best_mix(examples.TABLES["Table 4.2"], 5, effort=Effort(should_stop=lambda: next(checks) > 8))
-    assert found.stopped
-    assert len(found.purchases) == 1
-    assert found.ecml[1] < found.ecml[0]
+def test_a_mix_that_is_stopped_at_any_moment_keeps_the_best_that_it_has_rated():
+    network = examples.TABLES["Table 4.2"]
+    bought = set()
+    for allowed in range(0, 1200, 60):
+        checks = count()
+        found = outages.best_mix(network, 5, effort=Effort(should_stop=lambda c=checks, n=allowed: next(c) > n))
+        assert found.stopped
+        assert found.cost <= 5
+        bought.add(len(found.purchases))
+        if found.purchases:
+            assert found.value == outages.rate(found.network).ecml < found.ecml[0]
+    assert {0, 1} <= bought

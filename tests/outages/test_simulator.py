@@ -5,7 +5,8 @@ from switching import replay, switched_network
 
 from gridlib import outages
 from gridlib.errors import SolverError
-from gridlib.outages import PLANNERS, Procedure, examples, simulate
+from gridlib.outages import PLANNERS, Procedure, simulate
+from gridlib.outages.paper import examples
 from gridlib.sweeps import Workers
 
 
@@ -105,7 +106,7 @@ def test_ecml_weighs_by_failure_rate_or_else_counts_each_line_once():
 @pytest.mark.parametrize(("site", "harm"), [(("e1", "S"), "feed a line that may be"), (("e8", "G"), "cut off")])
 def test_a_planner_of_ones_own_cannot_do_harm(site, harm):
     with pytest.raises(SolverError, match=harm):
-        simulate(examples.TABLES["Table 4.2"], "e3", lambda situation: [situation.board.sites.index(site)])
+        simulate(examples.TABLES["Table 4.2"], "e3", lambda situation: [situation.topology.sites.index(site)])
 
 
 def test_a_sweep_on_two_cores_equals_one_on_one():

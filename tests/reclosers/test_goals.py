@@ -11,8 +11,8 @@ from gridlib.effort import Effort
 from gridlib.errors import BoundError, InputError
 from gridlib.files.networks import read_network
 from gridlib.network import Device, Line, Network, Node
-from gridlib.reclosers import Form, Goal, Limits, Prices, stand_in
-from gridlib.reclosers.estate import movable_reclosers
+from gridlib.reclosers import Form, Goal, Limits, Prices, paper
+from gridlib.reclosers.assets import movable_reclosers
 from gridlib.reclosers.milp import improve
 from gridlib.solver import Solver
 
@@ -49,12 +49,12 @@ def test_the_milp_the_fast_path_and_enumeration_agree(seed, generators):
     network, goal, limits = problem(seed, generators=generators)
     truth, fast = by_enumeration(network, goal, limits), reclosers.meet_goal(network, goal, limits, PRICES)
     model = reclosers.build(network, goal, limits, PRICES, Form(merge=seed % 4 > 0))
-    optimum = reclosers.solve(model).result.objective
+    optimum = reclosers.solve(model).result.value
     # The MILP may set each generator's output, where the simulator has them share in proportion.
     assert optimum <= truth + 1e-6 if generators else optimum == pytest.approx(truth, abs=1e-6)
-    assert fast.bound - 1e-6 <= optimum <= fast.score + 1e-6
+    assert fast.bound - 1e-6 <= optimum <= fast.value + 1e-6
     finished = improve(fast, model)
-    assert (finished.score, finished.status) == (pytest.approx(optimum, abs=1e-6), "optimal")
+    assert (finished.value, finished.status) == (pytest.approx(optimum, abs=1e-6), "optimal")
 
 
 def with_empty_poles():
@@ -68,8 +68,8 @@ def with_empty_poles():
 def test_a_recloser_that_must_move_goes_to_the_next_pole():
     network, goal = with_empty_poles(), Goal(100 + 300, usd_per_saifi=400, spend_all=True)
     choice = reclosers.meet_goal(network, goal, prices=PRICES)
-    by_milp = reclosers.solve(reclosers.build(network, goal, prices=PRICES)).plan
-    assert [(plan.moved, plan.saifi) for plan in (choice.plan, by_milp)] == [(1, 0.25)] * 2
+    by_milp = reclosers.solve(reclosers.build(network, goal, prices=PRICES)).replay
+    assert [(plan.moved, plan.saifi) for plan in (choice.replay, by_milp)] == [(1, 0.25)] * 2
 
 
 @pytest.mark.parametrize("seed", [None, *range(12)])
@@ -89,7 +89,7 @@ def test_every_count_bought_and_moved_has_the_saifi_of_enumeration(seed):
         if model.owned:
             model.counts.add(model.moved == moved)
         reclosers.start_from(model, plan.reclosers)
-        by_milp = reclosers.solve(model, warm_start=True).plan
+        by_milp = reclosers.solve(model, warm_start=True).replay
         assert (by_milp.bought, by_milp.moved) == (bought, moved)
         assert [by_milp.saifi, plan.saifi_bound] == pytest.approx([least[bought, moved]] * 2)
 
@@ -101,7 +101,9 @@ def with_few_failures(seed):
 
 
 def test_restoration_matters_in_those_problems():
-    saved = [reclosers.meet_goal(*problem(seed, generators=True), PRICES).plan.areas.restoration for seed in range(14)]
+    saved = [
+        reclosers.meet_goal(*problem(seed, generators=True), PRICES).replay.areas.restoration for seed in range(14)
+    ]
     assert sum(value > 0 for value in saved) >= 7
 
 
@@ -130,22 +132,22 @@ def forked():
 @pytest.mark.parametrize(("credit", "claimed"), [("upstream", 0.0), ("path", 0.5), ("interrupting", 0.5)])
 def test_only_the_wide_reading_of_equation_4_credits_failures_that_interrupted_nobody(credit, claimed):
     solution = reclosers.solve(reclosers.build(forked(), Goal(2 * 5412, 1), form=Form(credit)))
-    assert (solution.claimed, solution.replayed) == pytest.approx((claimed, 0.5))
+    assert (solution.claimed, solution.simulated) == pytest.approx((claimed, 0.5))
 
 
 def test_equation_4_on_the_path_leaves_out_laterals_with_no_device():
     # The recloser on line 3 leaves 1.03. Its 300 customers are spared lines 1 and 2 (0.3), and laterals a and b (0.4).
     bare = read_network("textbook").without("fuse")
     solution = reclosers.solve(reclosers.build(bare, Goal(30_412, 1), form=Form("path")))
-    assert (solution.claimed, solution.replayed) == pytest.approx((1.03 - 0.3 * 0.3, 1.03 - 0.3 * 0.7))
+    assert (solution.claimed, solution.simulated) == pytest.approx((1.03 - 0.3 * 0.3, 1.03 - 0.3 * 0.7))
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_equation_4_on_the_path_never_credits_more_than_the_simulator(seed):
     network, goal, limits = problem(seed, generators=False)
     solution = reclosers.solve(reclosers.build(network, goal, limits, PRICES, Form("path", merge=seed % 2 == 0)))
-    assert solution.claimed >= solution.replayed - 1e-7
-    assert solution.result.objective >= by_enumeration(network, goal, limits) - 1e-6
+    assert solution.claimed >= solution.simulated - 1e-7
+    assert solution.result.value >= by_enumeration(network, goal, limits) - 1e-6
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -153,7 +155,7 @@ def test_the_printed_power_flow_with_a_big_m_equals_ours_where_no_line_is_limite
     network, goal, limits = problem(seed, generators=True)
     lines = [replace(line, capacity_kw=None, r_ohm=line.r_ohm + 1) for line in network.lines]
     ours, printed = (
-        reclosers.solve(reclosers.build(replace(network, lines=lines), goal, limits, PRICES, form)).result.objective
+        reclosers.solve(reclosers.build(replace(network, lines=lines), goal, limits, PRICES, form)).result.value
         for form in (Form(), Form(device_rating_kw=math.inf))
     )
     assert printed == pytest.approx(ours, abs=1e-5)
@@ -245,7 +247,7 @@ def test_a_false_bound_is_an_error_and_a_model_in_the_papers_form_gives_none():
     network, goal = read_network("textbook"), Goal(30_412, 1)
     choice = reclosers.meet_goal(network, goal)
     with pytest.raises(BoundError):
-        replace(choice, bound=choice.score + 0.01)
+        replace(choice, bound=choice.value + 0.01)
     with pytest.raises(InputError, match="gives no bound"):
         improve(choice, reclosers.build(network, goal, form=Form("path")))
 
@@ -257,13 +259,13 @@ def test_with_few_labels_or_no_time_the_bound_stays_below_enumeration(seed):
     truth = by_enumeration(network, goal, limits)
     for effort in (Effort(1e-4), Effort(should_stop=lambda: True)):
         choice = reclosers.meet_goal(network, goal, limits, PRICES, effort)
-        assert choice.bound - 1e-6 <= truth <= choice.score + 1e-6
+        assert choice.bound - 1e-6 <= truth <= choice.value + 1e-6
 
 
 @pytest.mark.parametrize("site", [("tie", "D"), ("1", "S")])
 def test_a_recloser_at_an_open_point_or_a_breaker_stays_and_is_not_priced(site):
     network, goal = read_network("textbook").adding("recloser", [site]), Goal(30_412, 1)
-    for plan in (reclosers.meet_goal(network, goal).plan, reclosers.solve(reclosers.build(network, goal)).plan):
+    for plan in (reclosers.meet_goal(network, goal).replay, reclosers.solve(reclosers.build(network, goal)).replay):
         assert (plan.bought, plan.cost_usd, plan.saifi) == (1, 30_412, pytest.approx(0.68))
         assert site in plan.network.sites("recloser")
 
@@ -275,7 +277,9 @@ def test_a_tie_between_two_feeders_counts_whatever_is_at_their_heads(head):
     devices = [Device(head, "SA", "S"), Device(head, "SB", "S"), Device("open", "AB", "A")]
     network, goal = Network(nodes, lines, devices), Goal(3 * 30_412, 1)
     assert (
-        reclosers.meet_goal(network, goal).plan.saifi == reclosers.solve(reclosers.build(network, goal)).replayed == 0
+        reclosers.meet_goal(network, goal).replay.saifi
+        == reclosers.solve(reclosers.build(network, goal)).simulated
+        == 0
     )
 
 
@@ -284,7 +288,7 @@ def test_costs_follow_equation_18():
 
 
 def test_the_stand_in_matches_what_is_published():
-    network = stand_in.feeder(3, generators=4)
+    network = paper.feeder(3, generators=4)
     peak_kw = sum(node.load_kw for node in network.nodes)
     assert (len(network.nodes), len(network.sites("recloser")), {node.kv for node in network.nodes}) == (746, 6, {13.8})
     assert (sum(line.length_km for line in network.lines), peak_kw / 0.9) == pytest.approx((24.9, 6810), rel=1e-4)
@@ -294,25 +298,25 @@ def test_the_stand_in_matches_what_is_published():
 
 
 def test_at_full_size_the_milp_values_the_fast_paths_plan_as_it_does():
-    network, goal = stand_in.feeder(generators=2), stand_in.SCENARIOS[3].goal
+    network, goal = paper.feeder(generators=2), paper.SCENARIOS[3].goal
     fast = reclosers.meet_goal(network, goal)
     model = reclosers.build(network, goal)
-    reclosers.start_from(model, fast.plan.reclosers)
+    reclosers.start_from(model, fast.replay.reclosers)
     model.installed.fix()
-    assert (fast.status, reclosers.solve(model).result.objective) == ("optimal", pytest.approx(fast.score))
+    assert (fast.status, reclosers.solve(model).result.value) == ("optimal", pytest.approx(fast.value))
 
 
 def test_with_no_weight_the_cost_goal_swamps_the_other():
-    choice = reclosers.meet_goal(stand_in.feeder(), Goal(32_472, usd_per_saifi=1, spend_all=True))
-    assert (choice.plan.moved, choice.plan.cost_usd) == (0, 32_472)
+    choice = reclosers.meet_goal(paper.feeder(), Goal(32_472, usd_per_saifi=1, spend_all=True))
+    assert (choice.replay.moved, choice.replay.cost_usd) == (0, 32_472)
 
 
 def test_the_front_trades_cost_for_saifi_and_holds_every_goals_answer():
-    candidates = reclosers.plans(stand_in.feeder(), most_bought=1)
+    candidates = reclosers.plans(paper.feeder(), most_bought=1)
     front = reclosers.pareto_front(candidates)
     assert [plan.saifi for plan in front] == sorted({plan.saifi for plan in front}, reverse=True)
     for rate in (1, 5_000, 50_000, 1e7):
-        assert reclosers.choose(candidates, Goal(32_472, rate)).plan in front
+        assert reclosers.choose(candidates, Goal(32_472, rate)).replay in front
 
 
 def test_a_students_constraint_is_obeyed():

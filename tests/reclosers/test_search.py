@@ -55,7 +55,7 @@ def test_the_milp_agrees_with_them_where_only_protection_matters(seed, form):
     network = random_network(seed, kinds=("breaker", "recloser", "fuse"), ties=0)
     for objective, truth in by_enumeration(network, 2).items():
         solution = reclosers.solve(reclosers.build_placement(network, 2, objective, form))
-        values = solution.claimed, solution.replayed, reclosers.place(network, 2, objective).value
+        values = solution.claimed, solution.simulated, reclosers.place(network, 2, objective).value
         assert values == pytest.approx([truth[2]] * 3)
 
 
@@ -74,7 +74,7 @@ def test_a_search_that_is_short_of_labels_keeps_a_true_bound():
         exact, rough = (reclosers.place(network, 4, "saidi", Effort(scale)) for scale in (10, 0.006))
         assert exact.status == "optimal"
         assert rough.bound - 1e-9 <= exact.value <= rough.value + 1e-9
-        gaps.append(rough.gap)
+        gaps.append(rough.relative_gap)
     assert max(gaps) > 0
 
 

@@ -4,9 +4,9 @@ import pytest
 
 from gridlib import relays
 from gridlib.errors import InfeasibleError
-from gridlib.relays import Criteria, Governor, thesis
+from gridlib.relays import Criteria, Governor, paper
 
-CASES = thesis.contingencies()
+CASES = paper.contingencies()
 LOADS = {"a": 20, "b": 35, "c": 45}
 
 
@@ -22,16 +22,16 @@ def test_headroom_raises_the_bound():
 def test_the_conventional_method_gives_the_schedule_of_table_3(thesis_outages):
     (trial,) = relays.set_conventionally(thesis_outages)
     assert [stage.shed_pct for stage in trial.settings] == [15, 20, 20, 20]
-    assert (trial.verdict.outage.loss_pu, trial.verdict.passed, trial.coordinated) == (0.9, True, False)
+    assert (trial.verdict.contingency.loss_pu, trial.verdict.passed, trial.coordinated) == (0.9, True, False)
 
 
 def test_the_conventional_method_tries_again_until_the_worst_outage_passes():
-    trials = relays.set_conventionally([thesis.contingencies(governor_s=10)[90]])
+    trials = relays.set_conventionally([paper.contingencies(governor_s=10)[90]])
     assert [(trial.settings.total_pct, trial.verdict.passed) for trial in trials] == [(75, False), (80, True)]
 
 
 def test_stages_are_not_coordinated_if_the_last_breaker_opens_too_low():
-    outage = relays.Outage("steep", 0.5, 4.5, [Governor(20)])
+    outage = relays.Contingency("steep", 0.5, 4.5, [Governor(20)])
     assert not relays.set_conventionally([outage], relays.Practice(stages=2))[0].coordinated
 
 
@@ -47,9 +47,9 @@ def test_the_cheapest_offer_of_reserve_is_shed_first():
 
 
 def test_given_the_printed_settings_the_loop_picks_the_printed_contingencies():
-    inferred = thesis.contingencies(thesis.Inferred())
+    inferred = paper.contingencies(paper.Inferred())
     printed = {2: "Table 12", 3: "Table 14"}
-    turns = relays.select_contingencies(list(inferred.values()), lambda chosen: thesis.SETTINGS[printed[len(chosen)]])
+    turns = relays.select_contingencies(list(inferred.values()), lambda chosen: paper.SETTINGS[printed[len(chosen)]])
     first, second = next(turns), next(turns)
     assert [outage.name for outage in (*second.chosen, second.added)] == ["10 %", "90 %", "50 %", "65 %"]
     assert first.why == second.why == "fails"
@@ -58,17 +58,17 @@ def test_given_the_printed_settings_the_loop_picks_the_printed_contingencies():
 def test_the_loop_ends_with_nothing_failing_and_nothing_wasteful_outside_the_set():
     criteria, outages = Criteria(steps_s=[0.1]), list(CASES.values())
     *_, last = relays.select_contingencies(outages, lambda s: relays.search_same_problem(s).settings, criteria, 5)
-    assert (last.why, last.report.violations) == ("done", 0)
-    outside = [verdict for verdict in last.report.verdicts if verdict.outage not in last.chosen]
+    assert (last.why, last.replay.violations) == ("done", 0)
+    outside = [verdict for verdict in last.replay.verdicts if verdict.contingency not in last.chosen]
     assert outside
-    assert all(verdict.shed_pct <= relays.shed_range_pct(verdict.outage)[0] + 5 for verdict in outside)
+    assert all(verdict.shed_pct <= relays.shed_range_pct(verdict.contingency).least_pct + 5 for verdict in outside)
 
 
 def test_the_inferred_governor_is_a_lead_and_a_lag():
     """Folding the lead into the damping gives the response of the transfer function written out."""
     from scipy import signal
 
-    outage = thesis.contingencies(thesis.Inferred())[35]
+    outage = paper.contingencies(paper.Inferred())[35]
     two_h, lag, lead, damping, gain = 21.6, 7, 1, 4, 40
     swing = signal.TransferFunction([lag, 1], [two_h * lag, two_h + damping * lag + gain * lead, damping + gain])
     run = relays.simulate(outage, step_s=0.001, horizon_s=20)

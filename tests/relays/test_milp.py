@@ -7,11 +7,11 @@ from systems import random_system
 
 from gridlib import relays
 from gridlib.errors import InfeasibleError, InputError
-from gridlib.relays import Choices, Settings, Stage, Trigger, thesis
-from gridlib.relays.formulation import settle_in_band
+from gridlib.relays import Choices, Settings, Stage, Trigger, paper
+from gridlib.relays.paper.printed import settle_in_band
 from gridlib.solver import Solver
 
-CASES = thesis.contingencies()
+CASES = paper.contingencies()
 SHORT = Choices(stages=2, horizon_s=6, window_s=2)
 
 
@@ -31,7 +31,7 @@ def replay_hz(outages, settings, choices, **options):
 
 @pytest.mark.parametrize("delay_s", [0.2, None])
 def test_the_tightened_form_follows_the_simulator_under_the_thesis_settings(delay_s):
-    outages, settings = list(CASES.values())[2::2], thesis.SETTINGS["Table 3"]
+    outages, settings = list(CASES.values())[2::2], paper.SETTINGS["Table 3"]
     choices = Choices(delay_s=delay_s, horizon_s=8, window_s=2)
     solution = relays.solve(pin(relays.build(outages, choices), settings))
     assert solution.frequency_hz == pytest.approx(replay_hz(outages, settings, choices), abs=1e-6)
@@ -53,7 +53,7 @@ def test_at_a_tie_the_printed_form_lets_a_relay_wait_a_step_longer():
 
 def test_the_printed_form_sheds_too_little_until_it_is_told_to_settle():
     model = relays.build_printed([CASES[90]], replace(SHORT, stages=1))
-    assert "too little" in relays.solve(model).report.verdicts[0].reasons[0]
+    assert "too little" in relays.solve(model).replay.verdicts[0].reasons[0]
     settle_in_band(model)
     assert relays.solve(model).total_shed_pct == pytest.approx(90 - 22 / 1.2, abs=1e-3)
 
@@ -61,7 +61,7 @@ def test_the_printed_form_sheds_too_little_until_it_is_told_to_settle():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_milp_and_the_fast_path_agree_on_small_systems(seed):
     system = replace(random_system(seed, units=4), damping=2.0, governor_s=5.0)
-    outages = sorted(relays.list_outages(system, max_lost=2), key=lambda outage: outage.loss_pu)[-4::3]
+    outages = sorted(relays.list_contingencies(system, max_lost=2), key=lambda outage: outage.loss_pu)[-4::3]
     choices = Choices(stages=1, window_s=3)
     solution = relays.solve(relays.build(outages, choices))
     fast = relays.search_same_problem(outages, choices)
@@ -70,11 +70,11 @@ def test_the_milp_and_the_fast_path_agree_on_small_systems(seed):
 
 
 def test_from_a_warm_start_the_thesis_set_of_three_is_proved_at_the_first_node():
-    inferred = thesis.contingencies(thesis.Inferred())
+    inferred = paper.contingencies(paper.Inferred())
     solution = relays.optimise([inferred[10], inferred[90], inferred[50]], solver=Solver(node_limit=1))
     # The bounds of Table 19, each a tenth inside the band.
     assert (solution.result.status, solution.total_shed_pct) == ("optimal", pytest.approx(70.1 + 30.1))
-    assert solution.report.violations == 0
+    assert solution.replay.violations == 0
 
 
 def test_discrete_loads_are_shed_whole():
@@ -93,7 +93,7 @@ def test_a_long_delay_lets_a_load_be_passed_over_unless_priority_forbids_it():
 def test_a_gap_between_trips_is_kept():
     choices = replace(SHORT, loads_pct=(35, 30), trip_gap_s=0.4)
     model = relays.build([CASES[75]], choices)
-    first_s, second_s = relays.solve(model).report.verdicts[0].trip_s
+    first_s, second_s = relays.solve(model).replay.verdicts[0].trip_s
     assert second_s - first_s >= 0.4 - 1e-9
 
 
@@ -106,7 +106,7 @@ def test_a_second_setpoint_serves_a_steep_fall_that_the_first_is_too_slow_for():
     with pytest.raises(InfeasibleError):
         solved(1)
     solution = solved(2)
-    assert solution.report.violations == 0
+    assert solution.replay.violations == 0
     assert solution.settings[0].extra_triggers[0].delay_s == pytest.approx(0.2)
 
 

@@ -23,18 +23,18 @@ def test_the_thesis_has_thirty_outages_of_twenty_two_kinds(thesis_outages):
 
 def test_odds_and_max_lost():
     system = System([Unit(f"u{n}", 10, 20, 4, 5) for n in range(10)])
-    outages = relays.list_outages(system, max_lost=3, odds=0.1)
+    outages = relays.list_contingencies(system, max_lost=3, odds=0.1)
     assert len(outages) == 10 + 45 + 120
     assert sum(outage.weight for outage in outages) == pytest.approx(10 + 4.5 + 1.2)
 
 
 def test_forty_units_are_refused_at_once():
     with pytest.raises(InputError, match="--max-lost"):
-        relays.list_outages(System([Unit(f"u{n}", 10, 20, 4, 5) for n in range(40)]))
+        relays.list_contingencies(System([Unit(f"u{n}", 10, 20, 4, 5) for n in range(40)]))
 
 
 def test_each_level_of_demand_has_its_own_base():
-    outages = relays.list_outages([System(UNITS, level="day"), System(UNITS[:2], level="night")], max_lost=1)
+    outages = relays.list_contingencies([System(UNITS, level="day"), System(UNITS[:2], level="night")], max_lost=1)
     assert {o.name: o.loss_pu for o in outages if o.lost == ("a",)} == {"day: a": 0.15, "night: a": 0.3}
 
 

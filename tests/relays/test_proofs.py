@@ -10,14 +10,14 @@ import pytest
 from gridlib import relays
 from gridlib.effort import Effort
 from gridlib.errors import BoundError
-from gridlib.relays import Criteria, Limit, Rules, search, thesis
-from gridlib.relays.annealer import survey
-from gridlib.relays.kernel import tabulate
+from gridlib.relays import Criteria, Limit, Rules, paper, search
+from gridlib.relays.algorithms.annealer import survey
+from gridlib.relays.algorithms.kernel import tabulate
+from gridlib.relays.contingencies import shares, with_errors
 from gridlib.relays.margins import errors_within
-from gridlib.relays.outages import misjudged, shares
 
 NARROW = Rules(stages=1, max_stage_pct=30, max_delay_s=0.4, highest_hz=58.62, lowest_hz=58.5)
-LIMITED = replace(thesis.SYSTEM, units=[replace(unit, headroom_mw=15) for unit in thesis.SYSTEM.units])
+LIMITED = replace(paper.SYSTEM, units=[replace(unit, headroom_mw=15) for unit in paper.SYSTEM.units])
 CASES = {
     "default criteria": {},
     "a floor": {"criteria": Criteria([Limit(59.5, 30), Limit(57.6, 0)])},
@@ -25,9 +25,9 @@ CASES = {
     "a short run at one step": {"criteria": Criteria(horizon_s=5, steps_s=[0.05])},
     "weights": {"odds": 0.1},
     "headroom": {"system": LIMITED},
-    "slow governors": {"system": replace(thesis.SYSTEM, governor_s=10)},
+    "slow governors": {"system": replace(paper.SYSTEM, governor_s=10)},
     "50 Hz": {
-        "system": replace(thesis.SYSTEM, nominal_hz=50),
+        "system": replace(paper.SYSTEM, nominal_hz=50),
         "rules": replace(NARROW, highest_hz=48.82, lowest_hz=48.7),
     },
     "a margin": {"rules": replace(NARROW, margin_pct=2)},
@@ -40,7 +40,7 @@ CASES = {
 def least_by_enumeration(outages, rules, criteria):
     """The least mean shed of every single stage within the rules, or infinity."""
     errors = [(0, 0), *errors_within(rules.margin_pct)]
-    runs = [(misjudged(o, *error), step_s, 1.0) for error in errors for step_s in criteria.steps_s for o in outages]
+    runs = [(with_errors(o, *error), step_s, 1.0) for error in errors for step_s in criteria.steps_s for o in outages]
     tables, best = tabulate(runs, criteria), math.inf
     lowest, highest = rules.setpoint_ticks(outages[0].nominal_hz)
     shortest, longest = rules.delay_ticks
@@ -51,15 +51,15 @@ def least_by_enumeration(outages, rules, criteria):
         range(0, 60 * rules.rocof_stages + 1, 4),
     ):
         outcomes = survey(tables, np.array([stage]))
-        if not outcomes["fine"].any():
+        if not outcomes["penalty"].any():
             best = min(best, np.dot(shares(outages), outcomes["shed"][: len(outages)]) / 10)
     return best
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_bound_is_below_every_design_and_a_proved_status_is_true(case):
-    options = {"system": thesis.SYSTEM, "rules": NARROW, "criteria": Criteria(), "odds": 1.0} | CASES[case]
-    outages = relays.list_outages(options["system"], odds=options["odds"])
+    options = {"system": paper.SYSTEM, "rules": NARROW, "criteria": Criteria(), "odds": 1.0} | CASES[case]
+    outages = relays.list_contingencies(options["system"], odds=options["odds"])
     wanted = {"g1", "g2+g5", "g2+g3", "g1+g2+g5"} if case != "headroom" else {"g1", "g2", "g2+g5", "g2+g3"}
     outages = [outage for outage in outages if outage.name in wanted]
     least_pct = least_by_enumeration(outages, options["rules"], options["criteria"])

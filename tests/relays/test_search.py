@@ -9,11 +9,11 @@ from systems import random_system, random_ticks, settings_of
 from gridlib import relays
 from gridlib.effort import Effort
 from gridlib.files.relays import read_system, read_systems
-from gridlib.relays import Criteria, Rules, System, Unit, thesis
-from gridlib.relays.annealer import survey
+from gridlib.relays import Criteria, Rules, System, Unit, paper
+from gridlib.relays.algorithms.annealer import survey
+from gridlib.relays.algorithms.kernel import tabulate
 from gridlib.relays.bounds import needed_ticks
-from gridlib.relays.kernel import tabulate
-from gridlib.relays.outages import misjudged
+from gridlib.relays.contingencies import with_errors
 
 QUICK = Effort(0.05)
 
@@ -50,7 +50,7 @@ def test_a_design_is_exactly_what_is_printed(thesis_design):
 @pytest.mark.parametrize("seed", range(6))
 def test_search_and_bound_bracket_the_optimum_that_enumeration_finds(seed):
     system = replace(random_system(seed, units=4), damping=2.0, governor_s=5.0)
-    outages, top = relays.list_outages(system, max_lost=2), round(100 * system.nominal_hz) - 150
+    outages, top = relays.list_contingencies(system, max_lost=2), round(100 * system.nominal_hz) - 150
     rules = Rules(2, max_stage_pct=22, max_delay_s=0.3, highest_hz=top / 100, lowest_hz=top / 100 - 0.12)
     outages = [o for o in outages if needed_ticks(o, rules, Criteria(), 0.01)]
     tables = tabulate([(o, step_s, 1.0) for step_s in (0.01, 0.1) for o in outages], Criteria())
@@ -58,7 +58,7 @@ def test_search_and_bound_bracket_the_optimum_that_enumeration_finds(seed):
     setpoints = [pair for pair in combinations(range(top, top - 13, -1), 2) if pair[0] - pair[1] >= 10]
     for hz, delays, sizes in product(setpoints, product((2, 3), repeat=2), product(range(0, 221, 4), repeat=2)):
         outcomes = survey(tables, np.array([hz, delays, sizes, (0, 0)]).T.copy())
-        if not outcomes["fine"].any():
+        if not outcomes["penalty"].any():
             best = min(best, outcomes["shed"][: len(outages)].mean() / 10)
     found = relays.design(outages, rules, effort=Effort(0.1))
     assert found.bound_pct <= best + 1e-9
@@ -71,7 +71,7 @@ def test_search_and_bound_bracket_the_optimum_that_enumeration_finds(seed):
 def test_no_settings_beat_the_bound_on_the_outages_that_they_pass(seed):
     system, random = random_system(seed, headroom=seed % 3 == 0), np.random.default_rng(seed)
     settings = settings_of(random_ticks(random, system.nominal_hz, stages=2, rocof=seed % 4 == 0))
-    passed = [v for v in relays.check(relays.list_outages(system), settings).verdicts if v.passed]
+    passed = [v for v in relays.check(relays.list_contingencies(system), settings).verdicts if v.passed]
     rules = Rules(
         stages=2,
         max_stage_pct=max(stage.shed_pct for stage in settings),
@@ -82,9 +82,9 @@ def test_no_settings_beat_the_bound_on_the_outages_that_they_pass(seed):
         rocof_stages=sum(stage.rocof_hz_per_s is not None for stage in settings),
     )
     for verdict in passed:
-        assert round(10 * verdict.shed_pct) in needed_ticks(verdict.outage, rules, Criteria(), 0.01)
+        assert round(10 * verdict.shed_pct) in needed_ticks(verdict.contingency, rules, Criteria(), 0.01)
     if passed:
-        bound_pct = relays.lower_bound_pct([verdict.outage for verdict in passed], rules, effort=0.1)
+        bound_pct = relays.lower_bound_pct([verdict.contingency for verdict in passed], rules, effort=0.1)
         assert bound_pct <= np.mean([verdict.shed_pct for verdict in passed]) + 1e-9
 
 
@@ -92,7 +92,7 @@ def test_no_settings_beat_the_bound_on_the_outages_that_they_pass(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_on_two_weighted_outages_the_bound_comes_close_to_a_design_and_never_passes_it(seed, headroom, rocof_stages):
     system = replace(random_system(seed, units=5, headroom=headroom), damping=2.0, governor_s=5.0)
-    pair = sorted(relays.list_outages(system, max_lost=3, odds=0.3), key=lambda outage: outage.loss_pu)[-3::2]
+    pair = sorted(relays.list_contingencies(system, max_lost=3, odds=0.3), key=lambda outage: outage.loss_pu)[-3::2]
     found = relays.design(pair, Rules(2, rocof_stages=rocof_stages), Criteria(steps_s=[0.01]), QUICK)
     assert found.violations == 0
     assert 0 < 0.9 * found.mean_shed_pct < found.bound_pct <= found.mean_shed_pct + 1e-9
@@ -104,7 +104,7 @@ def test_with_one_stage_the_bound_proves_the_optimum(thesis_outages):
 
 
 def test_the_order_of_the_units_does_not_change_the_answer(thesis_outages):
-    backwards = relays.list_outages(replace(thesis.SYSTEM, units=thesis.SYSTEM.units[::-1]))
+    backwards = relays.list_contingencies(replace(paper.SYSTEM, units=paper.SYSTEM.units[::-1]))
     assert relays.design(backwards, effort=QUICK).settings == relays.design(thesis_outages, effort=QUICK).settings
 
 
@@ -129,15 +129,15 @@ def test_a_demanded_margin_is_met_at_its_corners(thesis_outages, thesis_design):
         > relays.margin_pct(thesis_outages, thesis_design.settings)
     )
     for error in product((-10, 10), repeat=2):
-        assert passes_at_both_steps([misjudged(outage, *error) for outage in thesis_outages], found.settings)
+        assert passes_at_both_steps([with_errors(outage, *error) for outage in thesis_outages], found.settings)
 
 
 def test_the_margin_is_the_last_ring_before_a_failure(thesis_outages):
-    settings = thesis.SETTINGS["Table 3"]
+    settings = paper.SETTINGS["Table 3"]
     margin = relays.margin_pct(thesis_outages, settings)
     assert not relays.failure_map(thesis_outages, settings, [-margin, 0, margin]).to_numpy().any()
     assert relays.failure_map(thesis_outages, settings, [-margin - 1, 0, margin + 1]).to_numpy().any()
-    assert relays.margin_pct(thesis_outages, thesis.SETTINGS["Table 20"]) is None
+    assert relays.margin_pct(thesis_outages, paper.SETTINGS["Table 20"]) is None
 
 
 def test_a_rocof_stage_saves_load(thesis_outages, thesis_design):
@@ -155,7 +155,7 @@ def test_another_stage_never_does_harm(thesis_outages):
 
 
 def test_the_39_bus_machines_are_protected_against_any_three_losses():
-    outages = relays.list_outages(read_system("ieee39"), max_lost=3)
+    outages = relays.list_contingencies(read_system("ieee39"), max_lost=3)
     found = relays.design(outages, effort=QUICK)
     assert len(outages) == 175
     assert passes_at_both_steps(outages, found.settings)
@@ -163,7 +163,7 @@ def test_the_39_bus_machines_are_protected_against_any_three_losses():
 
 
 def test_one_design_serves_three_levels_of_a_fifty_hertz_system_with_headroom():
-    outages = relays.list_outages(read_systems("island", nominal_hz=50), max_lost=2)
+    outages = relays.list_contingencies(read_systems("island", nominal_hz=50), max_lost=2)
     found = relays.design(outages, effort=QUICK)
     assert passes_at_both_steps(outages, found.settings)
     assert all(47.5 <= stage.setpoint_hz <= 49.5 for stage in found.settings)
@@ -171,27 +171,27 @@ def test_one_design_serves_three_levels_of_a_fifty_hertz_system_with_headroom():
 
 def test_an_outage_beyond_any_settings_is_named_and_the_rest_are_protected():
     system = System([Unit("big", 80, 200, 5, 5), Unit("mid", 17, 100, 5, 5), Unit("tiny", 3, 5, 1, 5)])
-    found = relays.design(relays.list_outages(system), effort=QUICK)
-    assert [(failure.outage.name, failure.proved) for failure in found.failures] == [("big+mid", True)]
+    found = relays.design(relays.list_contingencies(system), effort=QUICK)
+    assert [(failure.contingency.name, failure.proved) for failure in found.failures] == [("big+mid", True)]
     assert found.status == "infeasible"
 
 
 def test_outages_that_conflict_are_told_from_one_that_is_hopeless():
     # One stage must be 71.7 % for the worst loss, which is far too much for a weak system's mild one.
-    worst = thesis.contingencies()[90]
+    worst = paper.contingencies()[90]
     found = relays.design([worst, replace(worst, name="30 %", loss_pu=0.3)], Rules(1), effort=QUICK)
     assert (found.violations, found.failures[0].proved, found.bound_pct) == (1, False, math.inf)
     assert found.status == "infeasible"
 
 
 def test_a_system_that_needs_no_relays_sheds_nothing():
-    found = relays.design(relays.list_outages(thesis.SYSTEM, max_lost=1), effort=QUICK)
+    found = relays.design(relays.list_contingencies(paper.SYSTEM, max_lost=1), effort=QUICK)
     assert (found.mean_shed_pct, found.settings.total_pct, found.status) == (0, 0, "optimal")
 
 
 def test_a_stopped_search_says_so_and_keeps_its_start(thesis_outages):
     effort = Effort(should_stop=lambda: True)
-    found = relays.design(thesis_outages, effort=effort, starts=[thesis.SETTINGS["Table 3"]])
+    found = relays.design(thesis_outages, effort=effort, starts=[paper.SETTINGS["Table 3"]])
     assert found.stopped
     assert found.violations == 0
     assert found.bound_pct <= found.mean_shed_pct <= 38

@@ -9,10 +9,10 @@ from systems import random_system
 
 from gridlib import relays
 from gridlib.errors import InputError
-from gridlib.relays import Criteria, Governor, Limit, Outage, Settings, Stage, Trigger, simulate, thesis
+from gridlib.relays import Contingency, Criteria, Governor, Limit, Settings, Stage, Trigger, paper, simulate
 
-CASES = thesis.contingencies()
-STRAIGHT_FALL = Outage("1 Hz/s", loss_pu=0.2, inertia_s=6.0, damping=0.0)
+CASES = paper.contingencies()
+STRAIGHT_FALL = Contingency("1 Hz/s", loss_pu=0.2, inertia_s=6.0, damping=0.0)
 
 
 def exact_hz(outage, time_s, loss_pu):
@@ -37,7 +37,7 @@ def test_the_error_against_the_exact_solution_shrinks_with_the_step(loss):
 
 
 def test_a_trajectory_with_shedding_is_a_sum_of_exact_step_responses():
-    outage, settings = CASES[65], thesis.SETTINGS["Table 3"]
+    outage, settings = CASES[65], paper.SETTINGS["Table 3"]
     run = simulate(outage, settings, step_s=0.001, horizon_s=10)
     time_s = run.time_s[::100]
     exact = 60 + exact_hz(outage, time_s, outage.loss_pu)
@@ -49,7 +49,7 @@ def test_a_trajectory_with_shedding_is_a_sum_of_exact_step_responses():
 
 def test_saturating_governors_follow_an_independent_integrator_that_keeps_a_state_for_each():
     governors = (Governor(20, 0.05), Governor(15, 0.2), Governor(10))
-    outage = Outage("limited", 0.4, 8.0, governors)
+    outage = Contingency("limited", 0.4, 8.0, governors)
 
     def slopes(_, state):
         x, *outputs = state
@@ -65,7 +65,7 @@ def test_saturating_governors_follow_an_independent_integrator_that_keeps_a_stat
 @pytest.mark.parametrize("seed", range(8))
 def test_the_steady_state_is_where_a_long_run_ends(seed):
     system = replace(random_system(seed, headroom=True), damping=2.0)
-    for outage in relays.list_outages(system):
+    for outage in relays.list_contingencies(system):
         run = simulate(outage, Settings([Stage(system.nominal_hz - 1, 0.2, 30)]), step_s=0.02, horizon_s=900)
         assert run.frequency_hz[-1] == pytest.approx(run.steady_hz, abs=1e-4)
 
@@ -109,7 +109,7 @@ def test_a_rocof_stage_trips_only_on_a_steep_enough_fall(rocof, shed_pct):
     ("table", "mean_pct", "violations"), [("Table 3", 38.0, 0), ("Table 16", 40.7, 3), ("Table 20", 37.3, 1)]
 )
 def test_the_thesis_settings_over_all_thirty_outages(thesis_outages, table, mean_pct, violations):
-    report = relays.check(thesis_outages, thesis.SETTINGS[table])
+    report = relays.check(thesis_outages, paper.SETTINGS[table])
     assert (round(report.mean_shed_pct, 1), report.violations) == (mean_pct, violations)
 
 
@@ -127,17 +127,17 @@ def test_a_time_equal_to_its_limit_passes_and_one_step_more_fails():
 
 
 def test_a_step_too_long_for_the_inertia_fails_without_overflow():
-    run = simulate(Outage("light", 0.1, 0.01, [Governor(40)]), step_s=0.1)
+    run = simulate(Contingency("light", 0.1, 0.01, [Governor(40)]), step_s=0.1)
     assert np.isfinite(run.frequency_hz).all()
     assert not relays.judge(run).passed
 
 
 def test_settings_for_sixty_hertz_are_refused_on_a_fifty_hertz_system():
-    outages = relays.list_outages(replace(thesis.SYSTEM, nominal_hz=50))
+    outages = relays.list_contingencies(replace(paper.SYSTEM, nominal_hz=50))
     with pytest.raises(InputError, match="below the nominal 50"):
-        relays.check(outages, thesis.SETTINGS["Table 3"])
+        relays.check(outages, paper.SETTINGS["Table 3"])
 
 
 def test_the_mean_follows_the_weights():
     outages = [replace(CASES[10], weight=3), replace(CASES[90], weight=1)]
-    assert math.isclose(relays.check(outages, thesis.SETTINGS["Table 3"]).mean_shed_pct, 75 / 4)
+    assert math.isclose(relays.check(outages, paper.SETTINGS["Table 3"]).mean_shed_pct, 75 / 4)

@@ -1,0 +1,117 @@
+"""A problem as plain arrays, for the compiled loops."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Collection, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from gridlib.arrays import Floats, Ints, Records
+from gridlib.blackstart.inputs import Problem, Sections
+
+MIN_MW, MAX_MW, RAMP_MW, PRICE = range(4)
+"""The columns of `Layout.unit_data`."""
+
+
+class Layout(NamedTuple):
+    """The reachable buses are numbered in the order in which Gaussian elimination makes the least fill.
+
+    A *link* joins a bus to a later one, in the network or in that fill. Parallel lines share a link.
+    """
+
+    names: Records
+    demand_mw: Floats
+    is_critical: Records
+    first_line: Ints
+    """Where each bus's entries start in the next two."""
+    line_at: Ints
+    bus_beyond: Ints
+    line_ends: Ints
+    line_link: Ints
+    susceptance: Floats
+    limit_mw: Floats
+    first_link: Ints
+    link_end: Ints
+    first_fill: Ints
+    fill: Ints
+    """For each bus, its pairs of links, each with the link between their far ends."""
+    levels: Floats
+    """The distinct factors, rising."""
+    level_of_hour: Ints
+    unit_bus: Ints
+    unit_data: Floats
+    delay_h: Floats
+    storms: Records
+    """For each storm, which lines it takes."""
+
+
+def lay_out(problem: Problem, storms: Sequence[Collection[str]] = ()) -> Layout:
+    """Number the buses and lines, and plan the elimination once for every section that may be tried."""
+    order, later = _elimination(problem)
+    place = {bus: n for n, bus in enumerate(order)}
+    lines = {name: line for name, line in problem.lines.items() if line.from_bus in place}
+    ends = np.array([(place[k.from_bus], place[k.to_bus]) for k in lines.values()], np.int64).reshape(-1, 2)
+    far = [sorted(place[other] for other in later[bus]) for bus in order]
+    link = {pair: n for n, pair in enumerate((bus, end) for bus, own in enumerate(far) for end in own)}
+    fills = [[(link[bus, a], link[bus, b], link[a, b]) for a, b in combinations(own, 2)] for bus, own in enumerate(far)]
+    by_bus = np.argsort(ends.ravel(), kind="stable")
+    levels, level_of_hour = np.unique(np.array(problem.factors, float), return_inverse=True)
+    lost = [{problem.grid.line_names[n] for name in storm for n in problem.grid.find_lines(name)} for storm in storms]
+    critical = set(problem.critical)
+    return Layout(
+        names=np.array([problem.grid.buses.index(bus) for bus in order], np.int64),
+        demand_mw=np.array([problem.grid.demand_mw[bus] for bus in order], float),
+        is_critical=np.array([bus in critical for bus in order]),
+        first_line=_starts(np.bincount(ends.ravel(), minlength=len(order)).tolist()),
+        line_at=by_bus // 2,
+        bus_beyond=ends.ravel()[by_bus ^ 1],
+        line_ends=ends,
+        line_link=np.array([link[min(pair), max(pair)] for pair in ends.tolist()], np.int64),
+        susceptance=np.array([1 / line.reactance_pu for line in lines.values()], float),
+        limit_mw=np.array([line.limit_mw or np.inf for line in lines.values()], float),
+        first_link=_starts([len(own) for own in far]),
+        link_end=np.array([end for own in far for end in own], np.int64),
+        first_fill=_starts([len(own) for own in fills]),
+        fill=np.array([triple for own in fills for triple in own], np.int64).reshape(-1, 3),
+        levels=levels,
+        level_of_hour=level_of_hour.astype(np.int64),
+        unit_bus=np.array([place[unit.bus] for unit in problem.units], np.int64),
+        unit_data=np.array([(u.min_mw, u.max_mw, u.binding_ramp_mw, u.cost_per_mwh) for u in problem.units], float),
+        delay_h=np.array([[problem.delay_h[unit.name].get(bus, np.inf) for bus in order] for unit in problem.units]),
+        storms=np.array([[name in own for name in lines] for own in lost], bool).reshape(len(lost), len(lines)),
+    )
+
+
+def to_sections(problem: Problem, layout: Layout, owner: Ints) -> dict[str, tuple[str, ...]]:
+    """From each bus's unit, by number, to each unit's buses, by name."""
+    buses = problem.grid.buses
+    return {u.name: tuple(buses[n] for n in sorted(layout.names[owner == g])) for g, u in enumerate(problem.units)}
+
+
+def to_owner(problem: Problem, layout: Layout, sections: Sections) -> Ints:
+    """The other way."""
+    buses = problem.grid.buses
+    unit_of = {b: g for g, unit in enumerate(problem.units) for b in sections[unit.name]}
+    return np.array([unit_of[buses[n]] for n in layout.names], np.int64)
+
+
+def _starts(counts: list[int]) -> Ints:
+    return np.cumsum([0, *counts], dtype=np.int64)
+
+
+def _elimination(problem: Problem) -> tuple[list[str], dict[str, set[str]]]:
+    """Minimum degree, with ties broken by name so that the order of a file's rows does not matter."""
+    neighbours = {bus: set(problem.graph[bus]) for bus in problem.reachable}
+    queue = sorted((len(own), bus) for bus, own in neighbours.items())
+    later: dict[str, set[str]] = {}
+    while queue:
+        degree, bus = heapq.heappop(queue)
+        if bus not in later and degree == len(neighbours[bus]):
+            later[bus] = neighbours[bus]
+            for other in later[bus]:
+                neighbours[other] = (neighbours[other] | later[bus]) - {bus, other}
+                heapq.heappush(queue, (len(neighbours[other]), other))
+    return list(later), later

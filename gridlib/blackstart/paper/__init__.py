@@ -1,0 +1,5 @@
+"""The paper on black start: its `cases`, its equations as `printed`, its other `methods`, and what it `published`."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

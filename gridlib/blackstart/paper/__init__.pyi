@@ -1,0 +1,17 @@
+from .cases import (
+    LOAD_SCALE,
+    SIX_BUS_SECTIONS,
+    SIX_BUS_STORM,
+    ieee118,
+    six_bus,
+    six_bus_with_own_loads,
+    with_inferred_load,
+    with_largest_loads_critical,
+    without_line_limits,
+)
+from .methods import solve_with_printed_preemption
+
+__all__ = [
+    "LOAD_SCALE", "SIX_BUS_SECTIONS", "SIX_BUS_STORM", "ieee118", "six_bus", "six_bus_with_own_loads",
+    "solve_with_printed_preemption", "with_inferred_load", "with_largest_loads_critical", "without_line_limits",
+]  # fmt: skip

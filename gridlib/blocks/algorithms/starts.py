@@ -1,0 +1,69 @@
+"""Where the annealing starts, and the costs that it works with."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridlib.arrays import Floats, Ints
+from gridlib.blocks.algorithms.relaxation import Relaxation
+from gridlib.blocks.bands import list_bands, role_costs, to_roles
+from gridlib.blocks.inputs import Problem, Selection
+
+
+class Repricing(NamedTuple):
+    """Each role's cost with changes priced in, the allowed roles nearest to the old ones, and the price of a change."""
+
+    costs: Floats
+    roles: Ints
+    change_cost: float
+
+
+def round_relaxation(problem: Problem, costs: Floats, relaxation: Relaxation | None) -> Ints:
+    """Deal the feeders that the relaxation favours, or the cheapest for their size, each to the emptiest role."""
+    size = problem.demand.mw.mean(axis=0) / problem.total_mw[""].mean()
+    bands = list_bands(problem)[: costs.shape[1] - 1]
+    lacking = np.array([0.75 * band.low + 0.25 * band.high for band in bands])
+    roles = costs.argmin(axis=1)
+    favour = relaxation.parts.sum(axis=1).round(6) if relaxation else np.zeros(len(size))
+    for j in np.lexsort((costs[:, 0] / np.maximum(size, 1e-12), -favour, np.isfinite(costs[:, -1]))):
+        role = int(np.argmax(np.where(np.isfinite(costs[j, :-1]), lacking, -np.inf)))
+        fits = np.isfinite(costs[j, role]) and 0 < size[j] < 2 * lacking[role]
+        roles[j] = role if fits or np.isinf(costs[j, -1]) else len(bands)
+        lacking[role] -= size[j] * (roles[j] == role)
+    return np.asarray(roles)
+
+
+def abandon_blocks(problem: Problem, costs: Floats, roles: Ints) -> Ints:
+    """An allowance of a whole year's periods can be spent on leaving the largest block empty."""
+    scheme = problem.scheme
+    largest = np.argsort(scheme.targets_pct)[::-1][: scheme.max_violations // len(problem.demand.times)]
+    emptied = np.isin(roles % len(scheme.targets_pct), largest) & np.isfinite(costs[:, -1])
+    return np.where(emptied, costs.shape[1] - 1, roles)
+
+
+def price_changes(problem: Problem, previous: Selection, change_cost: float | None) -> Repricing:
+    """Add a price to each role that changes a feeder's relay. By default one change outweighs any saving."""
+    costs = role_costs(problem)
+    if change_cost is None:
+        change_cost = float(np.nan_to_num(costs, posinf=0).max(axis=1).sum()) + 1
+    old_roles = to_roles(problem, previous)
+    priced = costs + change_cost
+    for j, (feeder, role) in enumerate(zip(problem.feeders, old_roles, strict=True)):
+        has_lost_its_place = feeder.name in previous and role == costs.shape[1] - 1
+        if not has_lost_its_place:
+            priced[j, role] = costs[j, role]
+    is_allowed = np.isfinite(costs[np.arange(len(costs)), old_roles])
+    return Repricing(priced, np.where(is_allowed, old_roles, costs.argmin(axis=1)), change_cost)
+
+
+def total_cost(costs: Floats, roles: Ints) -> float:
+    """The sum over the feeders."""
+    return math.fsum(costs[np.arange(len(roles)), roles])
+
+
+def usable_feeders(costs: Floats) -> Ints:
+    """The feeders that may have a relay."""
+    return np.flatnonzero(np.isfinite(costs[:, :-1]).any(axis=1))

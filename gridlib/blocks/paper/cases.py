@@ -1,0 +1,90 @@
+"""A stand-in for Transpower's private feeders, mixed from SimBench's measured load profiles.
+
+Each feeder has a kind, and adds up a few profiles of that kind, each moved by some whole weeks. Sizes, regions
+and costs are invented from the seed. Another `year` has the same feeders, with other weeks and other noise.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from gridlib.arrays import Floats
+from gridlib.blocks.inputs import MOST_READINGS, Demand, Feeder, Problem
+from gridlib.errors import out_of_range, refuse
+from gridlib.paths import DATA
+
+PROFILES = DATA / "load-profiles.csv.xz"
+HALF_HOURS_A_WEEK = 336
+HALF_HOURS_A_YEAR = 17_520
+MEAN_SYSTEM_MW = 2800.0
+RELAY_COST = 2000.0
+FLEXIBLE_PREMIUM = 800.0
+HOURS_SHED_A_YEAR = 0.25
+
+
+class Kind(NamedTuple):
+    """How common a kind of feeder is, its value of lost load in $/MWh, and the profiles that it mixes."""
+
+    share: float
+    voll: float
+    profiles: tuple[str, ...]
+
+
+KINDS = {
+    "town": Kind(0.45, 14_000, ("mv_urban", "mv_semiurb", "lv_urban6", "lv_semiurb4")),
+    "country": Kind(0.2, 10_000, ("mv_rural", "lv_rural3", "L0-A", "L2-M")),
+    "shops": Kind(0.2, 30_000, ("mv_comm", "G0-M", "G4-M", "G0-A")),
+    "works": Kind(0.15, 20_000, ("G3-A", "G3-M", "G3-H", "mv_add1")),
+}
+
+
+@cache
+def _profiles() -> dict[str, Floats]:
+    return {str(name): column.to_numpy(float) / 100 for name, column in pd.read_csv(PROFILES).items()}
+
+
+def stand_in(feeders: int = 1194, seed: int = 0, year: int = 0, preselected_pct: float = 0.0) -> Problem:
+    """A year of half hours in three regions, with the default scheme.
+
+    Parameters
+    ----------
+    feeders
+        The number of feeders.
+    seed
+        The seed of the feeders' kinds, sizes and costs.
+    year
+        Another number gives the same feeders with another year's demand.
+    preselected_pct
+        The chance that a feeder is preselected, in per cent.
+    """
+    refuse(
+        out_of_range("feeders", feeders, at_least=1, at_most=MOST_READINGS // HALF_HOURS_A_YEAR),
+        out_of_range("preselected_pct", preselected_pct, at_least=0, at_most=100),
+    )
+    fixed = np.random.default_rng([seed, 0])
+    yearly = np.random.default_rng([seed, 1, year])
+    kinds = list(KINDS.values())
+    size_mw = fixed.lognormal(0, 0.6, feeders)
+    size_mw *= MEAN_SYSTEM_MW / size_mw.sum()
+    mw = np.zeros((feeders, HALF_HOURS_A_YEAR))
+    listed = []
+    for j, n in enumerate(fixed.choice(len(kinds), feeders, p=[kind.share for kind in kinds])):
+        for name, part in zip(kinds[n].profiles, fixed.dirichlet([1.5] * len(kinds[n].profiles)), strict=True):
+            mw[j] += part * np.roll(_profiles()[name], HALF_HOURS_A_WEEK * yearly.integers(-2, 3))[:HALF_HOURS_A_YEAR]
+        drift = lfilter([0.2], [1, -0.98], yearly.standard_normal(HALF_HOURS_A_YEAR))
+        mw[j] *= size_mw[j] * np.exp(fixed.uniform(0.02, 0.15) * drift)
+        voll = float(round(kinds[n].voll * fixed.lognormal(0, 0.3)))
+        cost = float(round(RELAY_COST + HOURS_SHED_A_YEAR * voll * size_mw[j]))
+        region = ("north", "centre", "south")[j % 3]
+        is_preselected = 100 * fixed.random() < preselected_pct
+        listed.append(Feeder(f"F{j + 1:04}", cost, region, voll, cost + FLEXIBLE_PREMIUM, is_preselected))
+    start = pd.Timestamp("2016-01-01") + pd.Timedelta(
+        weeks=52 * year + bool(year)
+    )  # Always a Friday, as the profiles do.
+    times = pd.date_range(start, periods=HALF_HOURS_A_YEAR, freq="30min")
+    return Problem(Demand(times, tuple(feeder.name for feeder in listed), mw.round(3, out=mw).T), listed)

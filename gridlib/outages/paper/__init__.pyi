@@ -1,0 +1,5 @@
+from . import examples
+
+__all__ = [
+    "examples",
+]  # fmt: skip

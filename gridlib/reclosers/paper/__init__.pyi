@@ -1,0 +1,5 @@
+from .cases import RECLOSERS, SCENARIOS, Scenario, feeder
+
+__all__ = [
+    "RECLOSERS", "SCENARIOS", "Scenario", "feeder",
+]  # fmt: skip

@@ -1,0 +1,355 @@
+"""The simulator's recurrence, compiled, and made to skip the steps in which nothing happens.
+
+Between two events (a threshold crossed, a relay tripped, a governor saturated) the recurrence is
+linear, so 2^k steps are one product with a power of a 2 by 2 matrix. A run of 6000 steps then costs
+some twenty events. The result is that of `simulator.simulate`, up to rounding.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridlib.arrays import Floats, Ints, Records, compiled_step
+from gridlib.relays.bounds import safe_ticks
+from gridlib.relays.contingencies import nominal_hz_of
+from gridlib.relays.inputs import Contingency, Criteria, steps_in, steps_within
+from gridlib.relays.rules import (
+    DELAY_TICK_S,
+    ROCOF_TICK_HZ_PER_S,
+    SETPOINT_TICK_HZ,
+    WHOLE_LOAD_TICKS,
+)
+from gridlib.relays.simulator import RUNAWAY_PU
+
+SETPOINT, DELAY, SIZE, ROCOF = range(4)
+"""The columns of a scheme: an integer array with one row per stage, in ticks. A ROCOF of 0 is none."""
+
+LEVELS = 9
+"""The longest stride is 2^(LEVELS - 1) steps."""
+
+CASE = np.dtype(
+    [
+        ("loss", "f8"),
+        ("swing", "f8"),  # step / 2H
+        ("lag", "f8"),  # step / T
+        ("damping", "f8"),
+        ("nominal_hz", "f8"),
+        ("step_s", "f8"),
+        ("setpoint_tick", "f8"),  # A tick of a setpoint, as a deviation.
+        ("rocof_tick", "f8"),  # A tick of a ROCOF setting, as a fall in one step.
+        ("share", "f8"),
+        ("steps", "i8"),
+        ("steps_per_delay_tick", "i8"),
+        ("least_shed", "i8"),
+        ("most_shed", "i8"),
+        ("first_piece", "i8"),
+    ]
+)
+
+PIECE = np.dtype(
+    [
+        ("floor", "f8"),  # The piece holds for deviations above this, down from the piece before.
+        ("gain", "f8"),
+        ("saturated", "f8"),
+        ("trace", "f8"),
+        ("determinant", "f8"),
+        ("envelope", "f8"),  # Turns the invariant of a damped swing into its amplitude squared; 0 if no swing.
+        ("top_level", "i8"),
+        ("power", "f8", (LEVELS, 4)),
+    ]
+)
+
+
+class Tables(NamedTuple):
+    """Contingencies as the compiled code reads them. A case is one contingency at one integration step."""
+
+    cases: Records
+    pieces: Records
+    limits: Floats
+    allowed_steps: Ints
+
+
+def tabulate(runs: Sequence[tuple[Contingency, float, float]], criteria: Criteria) -> Tables:
+    """Prepare cases, each given as a contingency, a step in seconds and a share of the objective."""
+    nominal_hz = nominal_hz_of([contingency for contingency, _, _ in runs])
+    limits = criteria.limits_at(nominal_hz)
+    cases: list[tuple[float, ...]] = []
+    pieces: list[tuple[object, ...]] = []
+    for contingency, step_s, share in runs:
+        swing = step_s / (2 * contingency.inertia_s)
+        lag = step_s / contingency.governor_s
+        least_shed, most_shed = safe_ticks(contingency, criteria.band_hz)
+        case = {
+            "loss": contingency.loss_pu,
+            "swing": swing,
+            "lag": lag,
+            "damping": contingency.damping,
+            "nominal_hz": nominal_hz,
+            "step_s": step_s,
+            "setpoint_tick": SETPOINT_TICK_HZ / nominal_hz,
+            "rocof_tick": ROCOF_TICK_HZ_PER_S * step_s / nominal_hz,
+            "share": share,
+            "steps": steps_within(criteria.horizon_s, step_s),
+            "steps_per_delay_tick": steps_in(DELAY_TICK_S, step_s),
+            "least_shed": least_shed,
+            "most_shed": most_shed,
+            "first_piece": len(pieces),
+        }
+        cases.append(tuple(case[name] for name in CASE.names or ()))
+        pieces += _linear_pieces(contingency, swing, lag)
+    allowed = [[steps_within(limit.max_s, step_s) for limit in limits] for _, step_s, _ in runs]
+    return Tables(
+        np.array(cases, dtype=CASE),
+        np.array(pieces, dtype=PIECE),
+        np.array([limit.frequency_hz / nominal_hz - 1 for limit in limits], dtype=np.float64),
+        np.array(allowed, dtype=np.int64).reshape(len(runs), len(limits)),
+    )
+
+
+def _linear_pieces(contingency: Contingency, swing: float, lag: float) -> list[tuple[object, ...]]:
+    """One piece for each range of frequency over which the same governors are saturated."""
+    pieces = []
+    governors = sorted(contingency.governors, key=lambda governor: governor.headroom_pu / governor.gain)
+    for count in range(len(governors) + 1):
+        free = governors[count:]
+        saturated = sum(governor.headroom_pu for governor in governors[:count])
+        floor = -free[0].headroom_pu / free[0].gain if free else -math.inf
+        gain = math.fsum(governor.gain for governor in free)
+        pieces.append((floor, gain, saturated, *_strides(swing, lag, contingency.damping, gain)))
+        if math.isinf(floor):
+            break
+    return pieces
+
+
+def _strides(swing: float, lag: float, damping: float, gain: float) -> tuple[object, ...]:
+    """The last five fields of a piece. One step multiplies the deviation and regulation by [[a, b], [c, d]]."""
+    a = 1 - swing * damping
+    b = swing
+    c = -lag * gain * a
+    d = 1 - lag - lag * gain * b
+    trace = a + d
+    determinant = a * d - b * c
+    discriminant = determinant - trace**2 / 4
+    top_level = LEVELS - 1
+    envelope = 0.0
+    if trace <= 0 or determinant <= 0 or damping + gain < 1e-6:
+        top_level = -1
+    elif discriminant > 1e-14:
+        # A stride shorter than half a swing holds at most one turning point, so none can hide in it.
+        half_swing_steps = math.pi / math.atan2(math.sqrt(discriminant), trace / 2)
+        top_level = min(top_level, math.floor(math.log2(0.95 * half_swing_steps)))
+        envelope = 1 / discriminant
+    power = [(a, b, c, d)] * LEVELS
+    for level in range(1, top_level + 1):
+        a, b, c, d = power[level - 1]
+        power[level] = a * a + b * c, b * (a + d), c * (a + d), d * d + b * c  # The matrix squared.
+    return trace, determinant, envelope, top_level, power
+
+
+class Calm(NamedTuple):
+    """The conditions under which the recurrence stays linear, and no timer starts or stops.
+
+    The deviation must stay above `low` and at most `high`. Its fall in one step must stay from `least_fall` up to
+    `most_fall`. And at most `steps` steps may pass.
+    """
+
+    low: float
+    high: float
+    least_fall: float
+    most_fall: float
+    steps: int
+
+
+class Relays(NamedTuple):
+    """The relays after a step. `tripped` and `counting` have a bit for each stage, and `shed` is in ticks."""
+
+    tripped: int
+    counting: int
+    shed: int
+
+
+class Outcome(NamedTuple):
+    """One case: the ticks shed, the stages tripped as bits, the lowest deviation, and the time over the limits.
+
+    `overtime` is the sum over the limits of the excess time, as a share of the time allowed.
+    """
+
+    shed: int
+    tripped: int
+    nadir: float
+    overtime: float
+
+
+@compiled_step
+def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
+    """Simulate one case. `timers` is scratch space, with an entry for each stage and then one for each limit."""
+    case = tables.cases[index]
+    for timer in range(len(timers)):
+        timers[timer] = 0
+    deviation = regulation = nadir = 0.0
+    deficit = case["loss"]
+    relays = Relays(0, 0, 0)
+    steps_left = case["steps"]
+    while steps_left > 0:
+        # One step, as the simulator takes it.
+        fall = case["swing"] * (deficit + case["damping"] * deviation - regulation)
+        deviation = min(max(deviation - fall, -RUNAWAY_PU), RUNAWAY_PU)
+        nadir = min(nadir, deviation)
+        steps_left -= 1
+        place, piece_top = _find_piece(tables.pieces, case["first_piece"], deviation)
+        piece = tables.pieces[place]
+        regulation += case["lag"] * (piece["saturated"] - piece["gain"] * deviation - regulation)
+
+        calm = Calm(piece["floor"], piece_top, -math.inf, math.inf, steps_left)
+        shed_before = relays.shed
+        relays, calm = _operate_relays(case, scheme, timers, relays, calm, deviation, fall)
+        if relays.shed != shed_before:
+            deficit = case["loss"] - relays.shed / WHOLE_LOAD_TICKS
+        limits_passed, calm = _find_limits(tables.limits, calm, deviation)
+
+        # Then every step until the next event, at once.
+        skipped, deviation, regulation, lowest = _skip(case, piece, calm, steps_left, deficit, deviation, regulation)
+        nadir = min(nadir, lowest)
+        steps_left -= skipped
+        for stage in range(len(scheme)):
+            timers[stage] += skipped * (relays.counting >> stage & 1)
+        for limit in range(limits_passed):
+            timers[len(scheme) + limit] += skipped + 1
+    return Outcome(relays.shed, relays.tripped, nadir, _overtime(tables, index, timers, len(scheme)))
+
+
+@compiled_step
+def _find_piece(pieces: Records, first: int, deviation: float) -> tuple[int, float]:
+    """The linear piece that holds at this deviation, and the deviation at which it ends above."""
+    place = first
+    top = math.inf
+    while deviation <= pieces[place]["floor"]:
+        top = pieces[place]["floor"]
+        place += 1
+    return place, top
+
+
+@compiled_step
+def _operate_relays(
+    case: Any, scheme: Ints, timers: Ints, relays: Relays, calm: Calm, deviation: float, fall: float
+) -> tuple[Relays, Calm]:
+    """Advance or reset each timer, trip the stages that are due, and narrow the calm to what changes no relay."""
+    tripped, _, shed = relays
+    counting = 0
+    low, high, least_fall, most_fall, steps = calm
+    for stage in range(len(scheme)):
+        if tripped >> stage & 1:
+            continue
+        setpoint = scheme[stage, SETPOINT] * case["setpoint_tick"] - 1
+        if deviation > setpoint:
+            timers[stage] = 0
+            low = max(low, setpoint)
+            continue
+        if scheme[stage, ROCOF]:
+            needed_fall = scheme[stage, ROCOF] * case["rocof_tick"]
+            if fall < needed_fall:
+                timers[stage] = 0
+                high = min(high, setpoint)
+                most_fall = min(most_fall, needed_fall)
+                continue
+            least_fall = max(least_fall, needed_fall)
+        timers[stage] += 1
+        wait = scheme[stage, DELAY] * case["steps_per_delay_tick"] - timers[stage]
+        if wait > 0:
+            counting |= 1 << stage
+            high = min(high, setpoint)
+            steps = min(steps, wait - 1)
+        else:
+            tripped |= 1 << stage
+            shed += scheme[stage, SIZE]
+    return Relays(tripped, counting, shed), Calm(low, high, least_fall, most_fall, steps)
+
+
+@compiled_step
+def _find_limits(limits: Floats, calm: Calm, deviation: float) -> tuple[int, Calm]:
+    """How many generator limits the deviation is at or below, and the calm narrowed to the two around it."""
+    low, high, least_fall, most_fall, steps = calm
+    passed = 0
+    while passed < len(limits) and deviation <= limits[passed]:
+        high = min(high, limits[passed])
+        passed += 1
+    if passed < len(limits):
+        low = max(low, limits[passed])
+    return passed, Calm(low, high, least_fall, most_fall, steps)
+
+
+@compiled_step
+def _skip(
+    case: Any, piece: Any, calm: Calm, steps_left: int, deficit: float, deviation: float, regulation: float
+) -> tuple[int, float, float, float]:
+    """Jump over the calm. Returns the steps skipped, the new deviation and regulation, and the lowest deviation."""
+    if piece["top_level"] < 0:
+        return 0, deviation, regulation, deviation
+
+    # From here on, x and r are the deviation and the regulation, measured from where they would settle.
+    settled_deviation = (piece["saturated"] - deficit) / (case["damping"] + piece["gain"])
+    settled_regulation = deficit + case["damping"] * settled_deviation
+    x = deviation - settled_deviation
+    r = regulation - settled_regulation
+    calm = Calm(
+        calm.low - settled_deviation, calm.high - settled_deviation, calm.least_fall, calm.most_fall, calm.steps
+    )
+
+    rise = r - case["damping"] * x
+    next_x = x + case["swing"] * rise
+    second_x = piece["trace"] * next_x - piece["determinant"] * x
+    if calm.least_fall > -math.inf or calm.most_fall < math.inf:
+        # A ROCOF relay is watching. A stride is then safe only while the fall is getting slower.
+        is_easing = x - next_x < calm.most_fall and (rise > 0 or next_x - second_x <= x - next_x)
+        if not is_easing:
+            return 0, deviation, regulation, deviation
+    else:
+        amplitude_squared = piece["envelope"] * (next_x * next_x - x * second_x)
+        room = min(-calm.low, calm.high)
+        if calm.steps == steps_left and room > 0 and 0 < amplitude_squared < room * room:
+            # The swing that is left is too small to reach any threshold, so the calm lasts to the end.
+            return steps_left, deviation, regulation, settled_deviation - math.sqrt(amplitude_squared)
+
+    skipped, x, r = _stride(case, piece, calm, x, r)
+    if not skipped:
+        return 0, deviation, regulation, deviation
+    return skipped, settled_deviation + x, settled_regulation + r, settled_deviation + x
+
+
+@compiled_step
+def _stride(case: Any, piece: Any, calm: Calm, x: float, r: float) -> tuple[int, float, float]:
+    """A binary search in time: take the longest strides that stay calm, and in which the frequency does not turn."""
+    rise = r - case["damping"] * x
+    skipped = 0
+    level = piece["top_level"]
+    while level >= 0:
+        power = piece["power"][level]
+        new_x = power[0] * x + power[1] * r
+        new_r = power[2] * x + power[3] * r
+        new_rise = new_r - case["damping"] * new_x
+        # `&` in place of `and` leaves the processor no branch to mispredict.
+        fits = (
+            (skipped + (1 << level) <= calm.steps)
+            & (calm.low < new_x)
+            & (new_x <= calm.high)
+            & (rise * new_rise >= 0)
+            & (-case["swing"] * new_rise >= calm.least_fall)
+        )
+        x, r = (new_x, new_r) if fits else (x, r)
+        skipped += fits << level
+        level -= not (fits and level == piece["top_level"])  # Only the longest stride can fit twice.
+    return skipped, x, r
+
+
+@compiled_step
+def _overtime(tables: Tables, index: int, timers: Ints, stages: int) -> float:
+    overtime = 0.0
+    for limit in range(len(tables.limits)):
+        allowed = tables.allowed_steps[index, limit]
+        excess = max(0, timers[stages + limit] - allowed)
+        overtime += excess / (allowed + tables.cases[index]["steps_per_delay_tick"])
+    return overtime
