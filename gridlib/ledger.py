@@ -146,8 +146,10 @@ class Row:
         One of `VERDICTS`.
     reason
         Why it has that verdict.
-    from_stated, from_inferred
-        The results from the stated and from the inferred inputs, or None.
+    from_stated
+        The result from the stated inputs, or None.
+    from_inferred
+        The result from the inferred inputs, or None.
     recorded
         The verdict on record.
     kind

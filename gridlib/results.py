@@ -40,8 +40,12 @@ class Tabular:
         return ""
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(index=bool(self._index), max_rows=MOST_ROWS_SHOWN, border=0, na_rep="")
-        return f"<div>{table}<p>{escape(self._caption())}</p></div>"
+        return f"<div>{_to_html(self.to_frame(), index=bool(self._index))}<p>{escape(self._caption())}</p></div>"
+
+
+def _to_html(table: pd.DataFrame, *, index: bool = False) -> str:
+    blank_for_none = table.map(lambda cell: "" if cell is None else cell)
+    return str(blank_for_none.to_html(index=index, max_rows=MOST_ROWS_SHOWN, border=0, na_rep=""))
 
 
 class Result(Tabular):
@@ -94,11 +98,21 @@ class Result(Tabular):
         return {name: getattr(self, name) for name in ("status", "value", "bound", "relative_gap", "stopped")}
 
     def rows(self) -> Rows:
-        """The summary, as the one row of a table. So `pandas.concat` can set several results side by side."""
+        """The summary, as the one row of a table. Use `pandas.concat` on the tables to compare several results."""
         return [self.summary()]
 
     def _caption(self) -> str:
         return f"The value and the bound refer to {self._quantity}."
+
+    def _decision(self) -> Rows:
+        """What was chosen, for a notebook to show under the summary."""
+        return []
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        decision = self._decision()
+        return super()._repr_html_() + (f"<div>{_to_html(pd.DataFrame(decision))}</div>" if decision else "")
 
 
 class ModelSolution(Result):

@@ -85,7 +85,7 @@ class Solver:
     log
         Whether to print the solver's log.
     budget
-        A running clock that this solver shares with other work, from `Effort.start`.
+        An `Effort`, for its time limit and its progress. To share one clock with other work, give `Effort.start()`.
     """
 
     name: str = "highs"
@@ -94,7 +94,7 @@ class Solver:
     time_limit_s: float | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     log: bool = False
-    budget: Budget | None = field(default=None, compare=False, repr=False)
+    budget: Effort | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         refuse(
@@ -105,7 +105,7 @@ class Solver:
 
 
 def _start_clock(solver: Solver) -> Budget:
-    return (solver.budget or Effort().start()).limited_to(solver.time_limit_s)
+    return (solver.budget or Effort()).start().limited_to(solver.time_limit_s)
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ class SolveResult(Result):
 
     @property
     def replay(self) -> None:
-        """Nothing: a study's own `solve` adds the replay."""
+        """It is None, since only a study's own `solve` adds a replay."""
 
 
 def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) -> SolveResult:
@@ -162,7 +162,8 @@ def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) 
     InfeasibleError
         If it is proved that there is no answer.
     NoSolutionError
-        If a limit came before any answer.
+        If a limit came before any answer. After the time limit or Ctrl-C it is a `StoppedError`, which is one kind of
+        `NoSolutionError`.
 
     Examples
     --------
@@ -273,14 +274,14 @@ def building_within(budget: Budget) -> Iterator[None]:
 
 def _solve_later_goal(model: Model, goal: Expression, solver: Solver) -> SolveResult:
     """The answer to the earlier goals is feasible, so a stop must not lose it."""
-    assert solver.budget is not None
+    budget = _start_clock(solver)
     try:
-        solver.budget.check()
+        budget.check()
         return solve(model, solver, warm_start=True)
     except StoppedError:
         value = pyo.value(goal, exception=False)  # It is None if the goal has a variable that nothing has used yet.
         return SolveResult(
-            _why_stopped(solver.budget), math.nan if value is None else float(value), NO_BOUND, 0.0, solver.name
+            _why_stopped(budget), math.nan if value is None else float(value), NO_BOUND, 0.0, solver.name
         )
 
 

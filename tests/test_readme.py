@@ -63,7 +63,7 @@ def relay_verdicts():
     return [
         f"its {counts.total()} computed results, {counts['reproduced']} follow from the stated inputs",
         f"{counts['inferred']} more from inputs that we inferred",
-        f"Another {counts['differs']} differ",
+        f"Another {counts['differs']} differ, and {counts['stand-in']} ran on a stand-in",
     ]
 
 

@@ -102,3 +102,20 @@ def test_what_the_simulators_return_shows_as_a_table():
         assert len(found.to_frame()) == count
         assert "<table" in found._repr_html_()
     assert "costs 380 customer minutes" in outages.simulate(network, "e3")._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("name", "decision"),
+    [
+        ("relays.design", "<th>setpoint_hz</th>"),
+        ("blocks.select", "<td>A, B</td>"),
+        ("reclosers.place", "<td>B</td>"),
+        ("blackstart.split", "<td>2, 3</td>"),
+        ("outages.best_mix", "<td>fault_indicator</td>"),
+    ],
+)
+def test_a_notebook_shows_what_was_chosen_under_the_summary(name, decision):
+    optimise, _ = OPTIMISERS[name]
+    shown = optimise()._repr_html_()
+    assert decision in shown
+    assert "None" not in shown

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from gridlib.effort import Effort
-from gridlib.errors import BoundError, InfeasibleError, InputError, NoSolutionError, SolverError
+from gridlib.errors import BoundError, InfeasibleError, InputError, NoSolutionError, SolverError, StoppedError
 from gridlib.solver import Solver, solve, solve_in_order
 
 BY_NAME = [Solver(), Solver("appsi_highs")]
@@ -182,6 +182,12 @@ def test_ctrl_c_ends_a_solve_with_its_answer_and_no_later_goal_is_begun():
     assert (first.status, first.stopped, first.value) == ("interrupted", True, planted.sum())
     assert (second.status, second.value, second.bound) == ("interrupted", planted[0], -np.inf)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_an_effort_that_is_not_started_serves_as_a_budget():
+    model, _ = market_split()
+    with pytest.raises(StoppedError):
+        solve(model, Solver(budget=Effort(time_limit_s=1e-9)))
 
 
 def test_a_spent_budget_keeps_a_warm_start():

@@ -72,8 +72,10 @@ class Response(NamedTuple):
         Its objective.
     x
         The values of its variables.
-    mu, v
-        The multipliers of its inequalities, and of its equalities.
+    mu
+        The multipliers of its inequalities.
+    v
+        The multipliers of its equalities.
     """
 
     cost: float

@@ -279,7 +279,7 @@ class Problem:
 
     @cached_property
     def delay_h(self) -> dict[str, dict[str, float]]:
-        """The paper's matrix T°: for each unit, how soon it could restore each bus that it can reach.
+        """The paper's matrix T°. It says how soon each unit could restore each bus that it can reach.
 
         The way is the one with the fewest lines that passes no other unit's bus.
         """

@@ -14,8 +14,8 @@ from gridlib.blackstart import bilevel
 from gridlib.blackstart.formulation import CRITICAL_WEIGHT
 from gridlib.blackstart.inputs import Goals, Sections, check_goals
 from gridlib.blackstart.simulator import Dispatch, simulate
-from gridlib.errors import InfeasibleError, InputError, SolverError
-from gridlib.results import NO_BOUND, Result, Status
+from gridlib.errors import InfeasibleError, InputError, SolverError, some
+from gridlib.results import NO_BOUND, Result, Rows, Status
 from gridlib.solver import Model, Solver, SolveResult, solve_in_order
 
 
@@ -65,12 +65,18 @@ class Solution(Result):
         result = self.results.get("shed_mwh")
         # Where goals may slip, the solver's objective is a price and not the energy.
         is_on_energy = result is not None and math.isclose(result.value, self.value, rel_tol=1e-4, abs_tol=1e-2)
-        return min(result.bound, self.value) if result and is_on_energy else NO_BOUND
+        if not (result and is_on_energy):
+            return NO_BOUND
+        # Later goals may let this one slip by a rounding error, which is no gap.
+        return self.value if result.status == "optimal" else min(result.bound, self.value)
 
     @property
     def stopped(self) -> bool:
         """Whether the time limit or Ctrl-C ended a solve."""
         return any(result.stopped for result in self.results.values())
+
+    def _decision(self) -> Rows:
+        return [{"unit": unit, "buses": some(buses)} for unit, buses in self.sections.items()]
 
 
 def solve(
@@ -141,7 +147,7 @@ def solve_mpec(
 
 
 def to_mpec(model: Model, most_multiplier: float | None = None) -> bilevel.Follower:
-    """Add `model.kkt`. The default big-M of (20) is a guess: ten times the dearest load over the least reactance."""
+    """Add `model.kkt`. The default big-M of (20) is a guess. See `solve_mpec`."""
     if most_multiplier is None:
         least_pu = min([1.0, *(abs(line.reactance_pu) for line in model.line.values())])
         most_multiplier = 10 * (1 + CRITICAL_WEIGHT * bool(model.problem.critical)) / least_pu

@@ -23,7 +23,7 @@ from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate, spli
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InfeasibleError, NoSolutionError, out_of_range, refuse, some
 from gridlib.proofs import ROUNDING, checked_bound
-from gridlib.results import Result, Status
+from gridlib.results import Result, Rows, Status
 from gridlib.solver import Solver, solve
 
 FEASIBILITY_NODES = 2000
@@ -84,6 +84,9 @@ class Split(Result):
         rounding_mwh = ROUNDING * max(1.0, self.replay.problem.energy_mwh())
         bound_mwh = checked_bound(self.bound_mwh, self.goals.shed_mwh, "the energy shed", rounding=rounding_mwh)
         object.__setattr__(self, "bound_mwh", bound_mwh)
+
+    def _decision(self) -> Rows:
+        return [{"unit": unit, "buses": some(buses)} for unit, buses in self.sections.items()]
 
     @property
     def value(self) -> float:

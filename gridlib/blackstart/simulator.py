@@ -1,4 +1,4 @@
-"""The judge of any split: a DC dispatch of each section, written apart from the formulation and the fast path."""
+"""The check of any split: a DC dispatch of each section, written apart from the formulation and the search."""
 
 from __future__ import annotations
 

@@ -12,15 +12,19 @@ class Similarity(NamedTuple):
 
     Attributes
     ----------
-    flexible, inflexible
-        The paper's scores: the share of all pairs of a feeder and a block on which the two agree, for each kind of
-        relay. Pairs that neither has count as agreement.
+    flexible
+        The paper's score for flexible relays. It is the share of all pairs of a feeder and a block on which the two
+        selections agree. Pairs that neither has count as agreement.
+    inflexible
+        The same for inflexible relays.
     mean
         The mean of those two.
     block
         The same score for relays of either kind.
-    jaccard_blocks, jaccard_feeders
-        Jaccard indices, of the pairs and of the feeders alone. They count only what at least one selection has.
+    jaccard_blocks
+        The Jaccard index of those pairs. It counts only the pairs that at least one selection has.
+    jaccard_feeders
+        The Jaccard index of the feeders alone.
     """
 
     flexible: float
@@ -38,8 +42,10 @@ class Change(NamedTuple):
     ----------
     feeder
         The feeder's name.
-    before, after
-        Its relay in each selection, or None.
+    before
+        Its relay in the first selection, or None.
+    after
+        Its relay in the second selection, or None.
     """
 
     feeder: str

@@ -13,9 +13,9 @@ from gridlib.arrays import Floats
 from gridlib.blocks.bands import to_roles, to_selection
 from gridlib.blocks.formulation import build
 from gridlib.blocks.inputs import Problem, Relay, Selection
-from gridlib.blocks.simulator import Replay, simulate
+from gridlib.blocks.simulator import Replay, feeders_by_block, simulate
 from gridlib.errors import InfeasibleError, NoSolutionError
-from gridlib.results import ModelSolution
+from gridlib.results import ModelSolution, Rows
 from gridlib.solver import Model, Solver, SolveResult
 
 MOST_ROUNDS = 12
@@ -39,6 +39,9 @@ class Solution(ModelSolution):
     selection: dict[str, Relay]
     result: SolveResult
     replay: Replay
+
+    def _decision(self) -> Rows:
+        return feeders_by_block(self.selection)
 
 
 def solve(

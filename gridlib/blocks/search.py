@@ -20,11 +20,11 @@ from gridlib.blocks.algorithms.relaxation import Relaxation, relax
 from gridlib.blocks.algorithms.starts import price_changes, round_relaxation, total_cost, usable_feeders
 from gridlib.blocks.bands import role_costs, to_roles, to_selection
 from gridlib.blocks.inputs import Problem, Relay, Selection
-from gridlib.blocks.simulator import Replay, simulate
+from gridlib.blocks.simulator import Replay, feeders_by_block, simulate
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InfeasibleError, InputError, out_of_range, refuse
 from gridlib.proofs import checked_bound
-from gridlib.results import NO_BOUND, Result, Status
+from gridlib.results import NO_BOUND, Result, Rows, Status
 from gridlib.solver import Solver
 
 MOST_BINARIES_FOR_MILP = 100
@@ -79,6 +79,9 @@ class Allocation(Result):
     def violations(self) -> int:
         """The block-periods that are out of band."""
         return self.replay.violations
+
+    def _decision(self) -> Rows:
+        return feeders_by_block(self.selection)
 
 
 def select(

@@ -1,4 +1,4 @@
-"""The judge of any selection: it adds up each block's demand at every time, and counts what is out of its band."""
+"""The check of any selection. It adds up each block's demand at every time, and counts what is out of its band."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlib.arrays import Floats, Records
 from gridlib.blocks.inputs import Problem, Selection
-from gridlib.errors import did_you_mean, refuse
+from gridlib.errors import did_you_mean, refuse, some
 from gridlib.results import Rows, Tabular
 
 ROUNDING_PCT = 1e-9
@@ -145,3 +145,11 @@ def selection_faults(problem: Problem, selection: Selection) -> list[str]:
 def misplaced_feeders(problem: Problem, selection: Selection) -> list[str]:
     """The preselected feeders that a selection lacks, and the excluded ones that it has."""
     return [f.name for f in problem.feeders if (f.excluded if f.name in selection else f.preselected)]
+
+
+def feeders_by_block(selection: Selection) -> Rows:
+    """A selection as a short table, with a row for each block and kind of relay."""
+    return [
+        relay._asdict() | {"feeders": some(name for name in selection if selection[name] == relay)}
+        for relay in sorted(set(selection.values()))
+    ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,12 +12,14 @@ from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote
 
+from gridlib.book.listings import without_reference_sections
 from gridlib.paths import PACKAGE
 
 _DIRECTIVE = re.compile(r"```\{([\w-]+)\} *(.*)\n((?::.*\n)*)((?:.*\n)*?)```")
 _QUOTED_VALUE = re.compile(r"\{glue:text\}`(\w+)(?::([^`]*))?`")
 _CITATION = re.compile(r"\{cite:(\w)\}`(\w+)`")
 _LINK = re.compile(r"\]\((?:([^):#]+)\.md)?(?:#([\w-]+))?\)")
+_REFERENCE_LINK = re.compile(r"\[([^][]+)\]\(#(gridlib[\w.]+)\)")
 _DEFINITION = re.compile(r"^(\S.*)\n: ", re.MULTILINE)
 _HEADING = re.compile(r"^#{1,3} (.+)$", re.MULTILINE)
 
@@ -37,7 +40,17 @@ class Page:
         text = _CITATION.sub(self._citation, text)
         text = re.sub(r"\{term\}`([^`<]+?)( <.*?>)?`", r"\1", text)
         text = re.sub(r'<a href="[^":]*">(.*?)</a>', r"\1", text)  # These lead to files of the built site.
+        text = _REFERENCE_LINK.sub(self._reference_link, text)
         return _LINK.sub(self._link, text)
+
+    def _reference_link(self, match: re.Match[str]) -> str:
+        """A notebook has no anchor for each function, so the link leads to the page of the reference that lists it."""
+        label, name = match.groups()
+        for page in sorted(self.root.glob("book/manual/api/*.md")):
+            is_listed = re.search(rf":: {re.escape(name)}\b", page.read_text(encoding="utf-8"))
+            if is_listed and page.resolve() != self.path.resolve():
+                return f"[{label}]({Path(os.path.relpath(page, self.path.parent)).as_posix()})"
+        return label
 
     def _directive(self, match: re.Match[str]) -> str:
         kind, argument, options, body = match.groups()
@@ -83,7 +96,7 @@ class Page:
         options |= {"dedent": int(options["dedent"])} if "dedent" in options else {}
         settings: Any = SimpleNamespace(source_encoding="utf-8")
         code, _ = LiteralIncludeReader(str(path), options, settings).read()
-        return f"```{options.get('language', 'python')}\n{code.rstrip()}\n```"
+        return f"```{options.get('language', 'python')}\n{without_reference_sections(code).rstrip()}\n```"
 
     def _references(self) -> Any:
         from pybtex.database import parse_file

@@ -46,7 +46,7 @@ def register(commands: Commands) -> None:
     add("--spend-all", action="store_true", help="never spend less than the goal, as in the paper")
     for verb, usd in PRICES_USD.items():
         add(f"--{verb.replace('_', '-')}", type=float, metavar="USD", help=f"for each recloser (default {usd:g})")
-    add("--milp", action="store_true", help="if the fast path proves nothing, go on with the Pyomo model")
+    add("--milp", action="store_true", help="if the search proves nothing, go on with the Pyomo model")
     _add_limit_options(parser, "limits on transfers, with --cost-goal-usd")
     arguments.add_effort_options(parser, seeded=False)
     arguments.add_output_options(parser, "the reclosers, as rows of devices.csv,", "the reclosers and the curve")

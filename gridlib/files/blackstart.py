@@ -29,7 +29,7 @@ def read_grid(source: PathName, warn: Callable[[str], None] = lambda _: None) ->
     """
     path = locate(source, "grids")
     found = find_format("transmission case", path)
-    read = partial(read_as, found) if found else read_matpower_grid
+    read = partial(read_as, found, path) if found else read_matpower_grid
     grid: Grid = read(path, lambda message: warn(f"{source}: {message}"))
     return grid
 

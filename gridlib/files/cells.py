@@ -44,7 +44,7 @@ def readings(path: Path, content: bytes | None = None) -> Iterator[tuple[str, Gr
     """
     content = read_bytes(path) if content is None else content
     if found := find_format("table", path, content):
-        for sheet in read_as(found, content, path):
+        for sheet in read_as(found, path, content, path):
             yield "", [(number, [value_text(cell) for cell in row]) for number, row in enumerate(sheet, start=1)]
         return
     text = decode(content, path)

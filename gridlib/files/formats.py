@@ -8,8 +8,11 @@ from __future__ import annotations
 import pkgutil
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
+
+from gridlib.errors import InputError, not_one_of, refuse
 
 __all__ = ["FORMATS", "Format"]
 
@@ -21,7 +24,8 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 COMPRESSED_SUFFIXES = (".gz", ".xz", ".bz2", ".zip")
 
 
-class Format(NamedTuple):
+@dataclass(frozen=True)
+class Format:
     """A kind of file, and the function that reads it.
 
     Parameters
@@ -51,6 +55,17 @@ class Format(NamedTuple):
     reader: str | Callable[..., Any]
     first_bytes: bytes = b""
 
+    def __post_init__(self) -> None:
+        are_endings = isinstance(self.suffixes, tuple) and all(
+            suffix.startswith(".") and suffix == suffix.lower() for suffix in self.suffixes
+        )
+        refuse(
+            not_one_of("holds", self.holds, get_args(Holds)),
+            None
+            if are_endings
+            else f'suffixes is {self.suffixes!r}, but must be a tuple such as (".abc",), in lower case.',
+        )
+
 
 FORMATS = [
     Format("table", "a workbook", (".xlsx", ".xlsm"), "gridlib.files.cells:workbook_sheets", first_bytes=ZIP),
@@ -59,7 +74,7 @@ FORMATS = [
     Format("network", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower"),
     Format("transmission case", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower_grid"),
 ]
-"""Every format. A program can append its own."""
+"""Every format. A program can append its own. The first match is used, so insert at the front to take a suffix over."""
 
 
 def find_format(holds: Holds, path: Path, content: bytes = b"") -> Format | None:
@@ -71,10 +86,15 @@ def find_format(holds: Holds, path: Path, content: bytes = b"") -> Format | None
     return next(iter(by_name + by_content), None)
 
 
-def read_as(found: Format, *arguments: Any) -> Any:
-    """Call a format's reader."""
+def read_as(found: Format, path: Path, *arguments: Any) -> Any:
+    """Call a format's reader with these arguments. Each fault that it finds then names the file."""
     reader = pkgutil.resolve_name(found.reader) if isinstance(found.reader, str) else found.reader
-    return reader(*arguments)
+    try:
+        return reader(*arguments)
+    except InputError as error:
+        if all(path.name in fault for fault in error.faults):
+            raise
+        raise InputError(*(fault if path.name in fault else f"{path}: {fault}" for fault in error.faults)) from None
 
 
 def format_names(holds: Holds) -> str:

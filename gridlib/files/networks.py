@@ -70,7 +70,11 @@ def read_network(
     files = network_files(source)
     if found := find_format("network", files["nodes"]):
         network: Network = read_as(
-            found, files["nodes"], assumptions or Assumptions(), lambda message: warn(f"{source}: {message}")
+            found,
+            files["nodes"],
+            files["nodes"],
+            assumptions or Assumptions(),
+            lambda message: warn(f"{source}: {message}"),
         )
         return network
     if assumptions is not None:

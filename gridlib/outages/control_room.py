@@ -9,10 +9,11 @@ from typing import TypeAlias
 import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records, compiled
-from gridlib.errors import SolverError
+from gridlib.errors import InputError, SolverError
 from gridlib.outages.inputs import Clock, Procedure
 from gridlib.outages.sheet import Action, Outage
 from gridlib.outages.topology import DARK, OVERLOAD_KW, Topology, Wiring, components
+from gridlib.results import Rows, Tabular
 
 SAFE, LOOP, FEEDS_FAULT, OVERLOAD = range(4)
 HARMS = {LOOP: "close a loop", FEEDS_FAULT: "feed a line that may be the fault", OVERLOAD: "overload a line"}
@@ -25,10 +26,10 @@ once every customer has power. An empty list is always allowed.
 """
 
 
-class Situation:
+class Situation(Tabular):
     """All that the control room knows. A planner reads it, and may try operations on a `copy`.
 
-    Elements and joints are known by their numbers, which `Topology` explains.
+    Elements and joints are known by their numbers, which `Topology` explains. `to_frame` lists the joints by number.
 
     Attributes
     ----------
@@ -57,6 +58,8 @@ class Situation:
     actions : tuple of Action
         The switching sheet so far. The first action is the trip.
     """
+
+    _index = "joint"
 
     def __init__(self, topology: Topology, suspects: tuple[int, ...], procedure: Procedure) -> None:
         """Step 0: the nearest protective device above the suspects trips."""
@@ -89,8 +92,36 @@ class Situation:
         self.dark_at_first = self._nodes(range(below.start, below.stop))
         self.actions = (Action(0, "trip", *topology.sites[joint], 0.0),)
 
+    def rows(self) -> Rows:
+        """Each joint that this step can switch: where it is, whether it is closed, and which side has power."""
+        topology = self.topology
+        has_power = ~self.is_dark[topology.ends]
+        return [
+            {
+                "joint": joint,
+                **topology.sites[joint]._asdict(),
+                "closed": bool(self.closed[joint]),
+                "remote": bool(topology.remote[joint]),
+                "line_has_power": bool(has_power[joint, 0]),
+                "node_has_power": bool(has_power[joint, 1]),
+            }
+            for joint in np.flatnonzero(self.switchable).tolist()
+        ]
+
+    def _caption(self) -> str:
+        return f"{self._when()}, {self.dark_customers:,.0f} customers have no power."
+
+    def _when(self) -> str:
+        lines = " or ".join(self.topology.names[line] for line in self.suspects[:3])
+        return f"At step {self.step} of a fault on line {lines}{' or another' if len(self.suspects) > 3 else ''}"
+
+    def _refusal(self, what: str, joint: int, harm: str) -> SolverError:
+        line, node = self.topology.sites[joint]
+        site = f"line {line} at node {node}" if line else f"the supply of node {node}"
+        return SolverError(f"{self._when()}, {what} {site} (joint {joint}) {harm}.")
+
     def copy(self) -> Situation:
-        """A situation that can go its own way."""
+        """An independent copy, on which to try operations."""
         twin = copy.copy(self)
         twin.closed = self.closed.copy()
         twin.parent = self.parent.copy()
@@ -153,7 +184,10 @@ class Situation:
         """
         self.step = step
         if not self.is_over and (step > 1 or self.topology.remote.any()):
-            self.operate(planner(self))
+            plan = planner(self)
+            if plan is None:
+                raise InputError(f"{self._when()}, the planner returned None. To switch nothing, return an empty list.")
+            self.operate(plan)
             self.proved &= getattr(planner, "is_exact", False) and not self.cut_short
 
     def operate(self, joints: Sequence[int]) -> None:
@@ -172,35 +206,44 @@ class Situation:
         topology = self.topology
         most = self.procedure.max_operations
         if most is not None and self.step < 4 and len(joints) > most:
-            raise SolverError(f"the planner made {len(joints)} operations in one step, where {most} are allowed.")
+            raise SolverError(f"{self._when()}, the planner made {len(joints)} operations, where {most} are allowed.")
         for joint in joints:
-            (line, node) = topology.sites[joint]
+            self._check_number(joint)
+            line, node = topology.sites[joint]
             remote = bool(topology.remote[joint])
             if not self.switchable[joint]:
-                raise SolverError(f"at step {self.step} nobody can switch line {line} at node {node}.")
+                raise self._refusal("nobody can switch", joint, "yet" if topology.operable[joint] else "at any step")
             reached = self._open(joint) if self.closed[joint] else self._close(joint)
             self.clock = self.clock.after_operation(node, self.procedure, remote=remote)
             self._record(
                 Action(self.step, "close" if self.closed[joint] else "open", line, node, 0.0, (), remote), reached
             )
 
+    def _check_number(self, joint: object) -> None:
+        count = len(self.closed)
+        if isinstance(joint, bool) or not isinstance(joint, int | np.integer) or not 0 <= joint < count:
+            raise InputError(
+                f"{self._when()}, the plan has {joint}, but a joint is a number from 0 to {count - 1}. "
+                "`topology.sites.index((line, node))` gives the number of a site."
+            )
+
     def _open(self, joint: int) -> list[int]:
         one, other = self.topology.ends[joint]
         if self.parent[one] != DARK or self.parent[other] != DARK:
-            raise SolverError(f"opening {self.topology.sites[joint]} would cut off something that has power.")
+            raise self._refusal("opening", joint, "would cut off something that has power")
         self.closed[joint] = False
         return []
 
     def _close(self, joint: int) -> list[int]:
         feed, entry = sorted(self.topology.ends[joint].tolist(), key=lambda element: self.parent[element] == DARK)
         if self.parent[feed] == DARK:
-            raise SolverError(f"closing {self.topology.sites[joint]} would bring power to nothing.")
+            raise self._refusal("closing", joint, "would bring power to nothing")
         self.closed[joint] = True
         reached, harm = _energise(
             self.topology.wiring, self.closed, self.blocked, self.parent, self.flow_kw, feed, entry
         )
         if harm != SAFE:
-            raise SolverError(f"closing {self.topology.sites[joint]} would {HARMS[harm]}.")
+            raise self._refusal("closing", joint, f"would {HARMS[harm]}")
         return list(reached.tolist())
 
     def _record(self, action: Action, reached: list[int]) -> None:

@@ -63,7 +63,7 @@ def build(problem: Problem) -> Model:
 def prepare_data(problem: Problem) -> Model:
     """Sections 4.2.1 and 5.2.3: the switches, every simple path from the live network, and every one from the fault."""
     m = pyo.ConcreteModel("switch planner")
-    m.problem = problem
+    m.problem = problem._replace(situation=problem.situation.copy())  # The outage goes on after this step.
     situation = problem.situation
     zones = problem.zones
     m.V = [zone for zone, usable in enumerate(problem.usable) if usable]
@@ -119,7 +119,7 @@ def _simple_paths(problem: Problem, starts: list[Way]) -> Iterator[Path]:
             is_new = problem.usable[zones.of[outside]] and zones.of[outside] not in {zone, *visited}
             if is_new and (situation.closed[joint] or problem.variant.whole_area):
                 stack.append(((*joints, joint), outside, feeding[inside], {zone, *visited}))
-    raise InputError(f"this area has over {MOST_PATHS:,} simple paths. The fast path lists none: use it here.")
+    raise InputError(f"this area has over {MOST_PATHS:,} simple paths. Use the default engine, which lists none.")
 
 
 def constraint_a(model: Model) -> None:

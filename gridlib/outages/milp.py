@@ -12,7 +12,7 @@ from gridlib.outages.algorithms.ordering import largest_first
 from gridlib.outages.control_room import Situation
 from gridlib.outages.formulation import build
 from gridlib.outages.problem import NO_LIMIT_KW, Problem, Score
-from gridlib.results import Result, Status
+from gridlib.results import Result, Rows, Status
 from gridlib.solver import Model, Solver, solve_in_order
 
 
@@ -61,6 +61,9 @@ class Solution(Result):
         after = self.problem.situation.copy()
         after.operate(largest_first(after, self.joints))
         return after
+
+    def _decision(self) -> Rows:
+        return [self.problem.situation.topology.sites[joint]._asdict() for joint in self.joints]
 
 
 def solve(model: Model, solver: Solver = Solver()) -> Solution:

@@ -15,7 +15,7 @@ from gridlib.errors import StoppedError, out_of_range, refuse
 from gridlib.network import Device, Network
 from gridlib.outages.inputs import Procedure
 from gridlib.outages.simulator import Rating, rate
-from gridlib.results import NO_BOUND, Result
+from gridlib.results import NO_BOUND, Result, Rows
 
 NO_GAIN = 1e-9
 
@@ -52,8 +52,10 @@ class Purchase(NamedTuple):
     ----------
     kind
         A field of `Prices`.
-    line, node
-        Where it goes: at the upstream end of a line. A smart substation has no `line`.
+    line
+        The line that it goes on. It is None for a smart substation.
+    node
+        The node that it goes at. For a component on a line, that is the line's upstream end.
     price
         What it costs.
     """
@@ -79,8 +81,10 @@ class Mix(Result):
         The network with the components in place.
     stopped
         Whether the time limit or Ctrl-C cut the work short.
-    planner, procedure
-        Those under which it was rated.
+    planner
+        The planner under which it was rated.
+    procedure
+        The times under which it was rated.
     """
 
     purchases: tuple[Purchase, ...]
@@ -93,6 +97,9 @@ class Mix(Result):
     _quantity = "the expected customer minutes lost"
     status = "feasible"
     bound = NO_BOUND
+
+    def _decision(self) -> Rows:
+        return [purchase._asdict() for purchase in self.purchases]
 
     @property
     def cost(self) -> float:

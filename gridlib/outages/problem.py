@@ -18,6 +18,9 @@ NO_LIMIT_KW = 1e9
 class Variant(NamedTuple):
     """What sets one of the thesis's planners apart.
 
+    A *subnet* is a connected group of dark nodes that is clear of every line that may be faulty. A *net opening* is the
+    thesis's word for a normally open point.
+
     Parameters
     ----------
     feeds_all
@@ -73,13 +76,13 @@ class Problem(NamedTuple):
 
     @property
     def counted(self) -> Records:
-        """The joints whose operation the objective counts: after step 1, remote ones are free (section 4.2.7)."""
+        """The joints whose operation the objective counts. After step 1, remote ones are free (section 4.2.7)."""
         topology = self.situation.topology
         return topology.remote if self.situation.step == 1 else ~topology.remote
 
     @property
     def must_feed(self) -> Ints:
-        """The zones that the original planner must feed: those with a node. A bare line may stay dark."""
+        """The zones that the original planner must feed, which are those with a node. A bare line may stay dark."""
         if not self.variant.feeds_all:
             return np.empty(0, dtype=np.int64)
         with_a_node = np.unique(self.zones.of[self.situation.topology.is_node])

@@ -17,8 +17,10 @@ class Action(NamedTuple):
         The step of the procedure, from 0 to 4.
     action
         What is done: "trip", "open", "close", "search", "generator" or "estimate".
-    line, node
-        Where it is done. Either may be None.
+    line
+        The line that is switched, or None.
+    node
+        The node where it is done, or None.
     minute
         When it is finished, in minutes after the fault.
     restored
@@ -57,7 +59,8 @@ class Outage(Tabular):
     proved
         Whether every plan is proved best for its planner's own goals at that step. Those goals are customers and
         operations, so it never says that the CML is the least possible. It is False for `cml`, which is a heuristic,
-        and for a planner of your own.
+        and for a function of your own. A `SwitchPlanner` reports what its engine proved, under any constraints that
+        the engine adds.
     cut_short
         Whether a search for a plan ended before it was complete.
     stopped

@@ -24,8 +24,12 @@ class Wiring(NamedTuple):
 
     Attributes
     ----------
-    start, joint, other
-        Element e has the joints `joint[start[e]:start[e + 1]]`. They lead to the elements in the same slice of `other`.
+    start
+        Element `e` has the slice `start[e]:start[e + 1]` of the next two arrays.
+    joint
+        In that slice, the element's joints.
+    other
+        In that slice, the element that each joint leads to.
     load_kw
         Each element's load, in kW.
     customers
@@ -49,9 +53,14 @@ class Zones(NamedTuple):
     ----------
     of
         The zone of each element.
-    start, joint, inside, outside
-        Zone z has the joints `joint[start[z]:start[z + 1]]` on its border. The same slices of `inside` and `outside`
-        have the elements on either side.
+    start
+        Zone `z` has the slice `start[z]:start[z + 1]` of the next three arrays.
+    joint
+        In that slice, the joints on the zone's border.
+    inside
+        In that slice, each joint's element inside the zone.
+    outside
+        In that slice, each joint's element outside the zone.
     load_kw
         Each zone's load, in kW.
     customers
@@ -96,8 +105,10 @@ class Topology:
         Each element's name.
     is_node : array of bool
         For each element, whether it is a node.
-    node_at, line_at : dict
-        The element of each node and of each line, by name.
+    node_at : dict
+        The element of each node, by name.
+    line_at : dict
+        The element of each line, by name.
     supply : int
         The element of the supply.
     sites : list of Joint
@@ -106,12 +117,18 @@ class Topology:
         Each joint's two elements: the line's, and then the node's.
     closed : array of bool
         For each joint, whether it is closed before any fault.
-    operable, remote, protects : array of bool
-        For each joint: whether anyone can switch it, whether the control room can, and whether it trips at a fault.
+    operable : array of bool
+        For each joint, whether anyone can switch it.
+    remote : array of bool
+        For each joint, whether the control room can switch it.
+    protects : array of bool
+        For each joint, whether it trips at a fault.
     wiring
         Each element's joints, load, customers and capacity.
-    manual_zones, remote_zones
-        The parts that the operable switches cannot divide, and those that the remote ones cannot.
+    manual_zones
+        The parts that the operable switches cannot divide.
+    remote_zones
+        The parts that the remote switches cannot divide.
     weight : dict
         The failures a year of each line, by its element.
     overloaded : list of str

@@ -100,7 +100,10 @@ def build(network: Network, goal: Goal, limits: Limits, prices: Prices, form: Fo
 
 
 def build_placement(network: Network, count: int, objective: Objective = "saifi", form: Form = Form()) -> Model:
-    """The MILP of (2) alone, which adds reclosers to those there are. For SAIDI or ENS, nothing may be switchable.
+    """The MILP of (2) alone, which adds reclosers to those there are.
+
+    It counts protection, and no switching. So it takes SAIDI or ENS only on a network where no switching shortens an
+    interruption. `place` takes any network.
 
     Parameters
     ----------
@@ -115,7 +118,9 @@ def build_placement(network: Network, count: int, objective: Objective = "saifi"
     """
     refuse(out_of_range("count", count, at_least=0))
     if not only_protection_matters(network, objective):
-        raise InputError(f"this MILP counts protection only, but switches or open points change {objective} here.")
+        raise InputError(
+            f"this MILP counts protection only, but switches or open points change {objective} here. Use `place`."
+        )
     model = declare("recloser placement", network, form)
     for vertex in model.owned:
         model.installed[vertex].fix(1)
@@ -323,7 +328,7 @@ def limit_supplies(model: Model) -> None:
 
 
 def stay_radial(model: Model) -> None:
-    """(17) Two closed ties need a device between them. The paper's I is 1."""
+    """(17) Two closed ties need a device between them. Our text of the paper has "I" where we read 1."""
     skeleton = model.skeleton
     model.radial = pyo.ConstraintList()
     entry = [skeleton.vertex_of[tie.entry] for tie in model.backups]

@@ -33,8 +33,10 @@ class Plan(Tabular):
     ----------
     reclosers
         The line and the node of each.
-    bought, moved
-        How many are new, and how many have left their old sites.
+    bought
+        How many are new.
+    moved
+        How many have left their old sites.
     cost_usd
         The cost by (18), in dollars.
     areas
@@ -99,6 +101,9 @@ class Compromise(Result):
     def status(self) -> Status:
         """Whether the bound proves the plan best."""
         return "optimal" if self.value - self.bound <= ROUNDING * self.value else "feasible"
+
+    def _decision(self) -> Rows:
+        return self.replay.rows()
 
 
 def evaluate(

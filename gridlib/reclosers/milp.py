@@ -17,7 +17,7 @@ from gridlib.reclosers.formulation import Form
 from gridlib.reclosers.goals import Compromise, Plan, evaluate, replay_plan
 from gridlib.reclosers.inputs import Goal, Limits, Prices
 from gridlib.reclosers.simulator import Reliability, simulate
-from gridlib.results import ModelSolution
+from gridlib.results import ModelSolution, Rows
 from gridlib.solver import Model, Solver, SolveResult
 
 
@@ -44,6 +44,9 @@ class Solution(ModelSolution):
     simulated: float
     result: SolveResult
     replay: Plan | Reliability | None = field(default=None, repr=False)
+
+    def _decision(self) -> Rows:
+        return [site._asdict() for site in self.reclosers]
 
 
 def build(

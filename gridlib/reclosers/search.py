@@ -17,7 +17,7 @@ from gridlib.reclosers.algorithms import isolation, recursion
 from gridlib.reclosers.algorithms.skeleton import Skeleton, reduce
 from gridlib.reclosers.inputs import Objective, exposure, only_protection_matters, weights
 from gridlib.reclosers.simulator import Reliability, simulate
-from gridlib.results import Result, Status
+from gridlib.results import Result, Rows, Status
 
 AGREEMENT = 1e-9
 
@@ -58,6 +58,9 @@ class Placement(Result):
     def replay(self) -> Reliability | None:
         """The reliability of the network with the new reclosers."""
         return simulate(self.network.adding("recloser", self.reclosers)) if self.network else None
+
+    def _decision(self) -> Rows:
+        return [site._asdict() for site in self.reclosers]
 
     def _caption(self) -> str:
         return f"The value and the bound refer to {self.objective.upper()}."

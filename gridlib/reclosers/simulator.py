@@ -143,8 +143,8 @@ def simulate(
     limits
         If given, a transfer through an open point must respect capacity and voltage, and generators can help.
     automatic
-        Whether load that reclosers, breakers, remote switchgear and open points can restore by themselves is back too
-        soon to count as interrupted.
+        Whether restoration is automatic where it can be. Some load can be restored with only reclosers, breakers,
+        remote switchgear and open points. If this is true, that load does not count as interrupted.
     progress
         A function that receives a line of text now and then, as in `Effort`.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,7 +19,7 @@ from gridlib.relays.inputs import Contingency, Criteria, Settings, Stage, Trigge
 from gridlib.relays.rules import SETPOINT_TICK_HZ, SIZE_TICK_PCT, Choices, Rules, ticks_up
 from gridlib.relays.search import Design, design
 from gridlib.relays.simulator import Report, check, simulate
-from gridlib.results import ModelSolution
+from gridlib.results import ModelSolution, Rows
 from gridlib.solver import Model, Solver, SolveResult
 
 AGREEMENT_HZ = 1e-4
@@ -55,6 +55,9 @@ class Solution(ModelSolution):
     mismatch_hz: float
     replay: Report = field(repr=False)
     frequency_hz: Floats = field(repr=False)
+
+    def _decision(self) -> Rows:
+        return [asdict(stage) for stage in self.settings]
 
 
 def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) -> Solution:

@@ -10,7 +10,7 @@ import os
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InputError
@@ -32,7 +32,7 @@ from gridlib.relays.inputs import Contingency, Criteria, Settings
 from gridlib.relays.margins import errors_within
 from gridlib.relays.rules import Rules, check_steps
 from gridlib.relays.simulator import Report, check
-from gridlib.results import Result, Status
+from gridlib.results import Result, Rows, Status
 
 MOST_CASES = 8 * MOST_CONTINGENCIES
 
@@ -92,6 +92,9 @@ class Design(Result):
     def __post_init__(self) -> None:
         if all(failure.proved for failure in self.failures):  # The settings are then among those that are bounded.
             object.__setattr__(self, "bound_pct", checked_bound(self.bound_pct, self.mean_shed_pct, "the mean shed"))
+
+    def _decision(self) -> Rows:
+        return [asdict(stage) for stage in self.settings]
 
     @property
     def mean_shed_pct(self) -> float:

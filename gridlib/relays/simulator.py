@@ -1,6 +1,6 @@
 """The frequency after a loss of generation, step by step, and the verdict on it.
 
-This is the judge of every optimiser in the study, so it is written to be read: one plain loop.
+It checks the answer of every optimiser in the study, so it is written to be read: one plain loop.
 """
 
 from __future__ import annotations

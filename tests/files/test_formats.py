@@ -6,6 +6,7 @@ import pytest
 
 from gridlib.blackstart import Grid
 from gridlib.blackstart import Line as Branch
+from gridlib.errors import InputError
 from gridlib.files import formats
 from gridlib.files.formats import Format
 from gridlib.network import Line, Network, Node
@@ -69,3 +70,15 @@ def test_a_format_of_transmission_cases(gridlib, tmp_path):
     )
     assert gridlib("inspect", "my.pair", "--json").json["kind"] == "transmission case"
     assert gridlib("blackstart", "my.pair", "units.jsonl", "--json").json["shed_mwh"] == 30
+
+
+def test_a_wrong_line_in_the_table_is_refused_at_once():
+    with pytest.raises(InputError, match=r'(?s)holds is "networks".*suffixes is .\.x.'):
+        Format("networks", "ours", ".x", chain_of_nodes)
+
+
+def test_a_fault_that_a_reader_finds_names_the_file(gridlib, tmp_path):
+    (tmp_path / "twice.chain").write_text("S A A")
+    found = gridlib("reliability", "twice.chain")
+    assert found.status == 2
+    assert "twice.chain: " in found.err

@@ -14,13 +14,13 @@ __all__ = ["SOURCES", "best"]
 
 INPUTS = (
     "With 2.1 times the standard load, no line limits, lines 2-4 and 4-5 failed, and critical load as the first goal. "
-    "All four were chosen to fit the paper's prose, so the match shows that its figures agree with one another, and "
-    "is no independent check."
+    "All four were chosen to fit the paper's prose, so the match shows only that such inputs exist. "
+    "It is no independent check."
 )
 OWN_SHARES = (
     "The paper's text does not give each bus's load, and the standard shares of 20, 40 and 40 % stand in. On the "
     "paper's split they put the small critical shed at bus 3, where the paper has it at bus 4. Other shares agree "
-    "with all the paper's figures at once, as the chapter shows."
+    "with all the paper's percentages of shed load at once, as the chapter shows."
 )
 NO_DELAYS = (
     "The paper does not give its delays. Ours are invented: 0.75 h, and 0.25 h for each line on the way. "

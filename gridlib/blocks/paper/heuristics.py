@@ -1,6 +1,6 @@
 """The methods of section 6, on one evaluator and with one budget of evaluations, so that they can be compared.
 
-A solution is each feeder's role, as in the paper's Figure 8. These are for teaching: `select` is the fast path.
+A solution is each feeder's role, as in the paper's Figure 8. These are for teaching: for real work, use `select`.
 """
 
 from __future__ import annotations

@@ -25,8 +25,10 @@ class Point(NamedTuple):
 
     Attributes
     ----------
-    violations, cost
-        The simulator's figures.
+    violations
+        The block-periods that the simulator finds out of band.
+    cost
+        The cost of the selection.
     selection
         The relay of each feeder that has one, by the feeder's name.
     is_proved

@@ -59,7 +59,7 @@ def times_table(
 def _why_time(loss: int, table: str, threshold_hz: float) -> str:
     """Three further inputs explain nearly all that is left. Each serves one loss or one table, so none is adopted."""
     if table == "Table 6" and loss == 25:
-        return "Table 8 has this loss shed a stage set at 59.5 Hz, which takes at least 0.2 s below 59.5 Hz."
+        return "In Table 8 this loss trips a stage that is set at 59.5 Hz. So it must spend at least 0.2 s below that."
     contingency = paper.contingencies(INFERRED)[loss]
     settings = paper.SETTINGS[table]
     changes = []
@@ -114,7 +114,10 @@ def _why_shed(loss: int, table: str, step_s: float) -> str:
         )
     last = settings[tripped - 1]
     if loss == 25:
-        return f"Table 17 has this loss recover sooner than Table 13, which takes the stage at {last.setpoint_hz:g} Hz."
+        return (
+            "This loss recovers sooner in Table 17 than in Table 13. "
+            f"That is possible only if the stage at {last.setpoint_hz:g} Hz trips."
+        )
     return (
         f"On our inferred system the frequency falls to {verdict.nadir_hz:.2f} Hz, "
         f"so the stage at {last.setpoint_hz:g} Hz trips too. "
