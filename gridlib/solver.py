@@ -345,7 +345,16 @@ class _HighsBridge(Highs):  # type: ignore[misc]
         self.highs_options = {"threads": 1, **_native_options(self.solver, self.budget)}
         for checkpoint in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             checkpoint.subscribe(lambda event: self.budget.must_stop() and event.interrupt())
-        return super()._solve(timer)
+        results = super()._solve(timer)
+        return super()._solve(timer) if freed_threads(highs) else results
+
+
+def freed_threads(highs: Any) -> bool:
+    """HiGHS refuses to run if an earlier solve in this process had another number of threads. Undo that, and say so."""
+    was_refused: bool = highs.getModelStatus() == HighsEnd.kNotset
+    if was_refused:
+        highspy.Highs.resetGlobalScheduler(True)
+    return was_refused
 
 
 def _stopping_at_ctrl_c(budget: Budget) -> AbstractContextManager[None]:

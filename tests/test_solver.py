@@ -204,3 +204,11 @@ def test_a_linear_programme_that_is_cut_short_is_not_called_optimal():
     result = solve(model, Solver(options=primal_simplex))
     assert (result.status, result.bound) == ("limit", np.inf)
     assert result.value < solve(model).value
+
+
+def test_the_number_of_threads_may_change_between_solves():
+    for threads in (1, 2, 1):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(bounds=(0.5, 3), domain=pyo.Integers)
+        model.least = pyo.Objective(expr=model.x)
+        assert solve(model, Solver(options={"threads": threads})).value == 1

@@ -16,6 +16,7 @@ from gridlib.arrays import Floats, Ints, Records
 from gridlib.blocks.bands import Band, list_bands, role_costs, shares
 from gridlib.blocks.inputs import Problem
 from gridlib.errors import InfeasibleError, SolverError
+from gridlib.solver import freed_threads
 
 HIGHEST_COST = 1e6
 """A cost above this many median ones is lowered to it, which keeps the LP well scaled and the bound valid."""
@@ -95,6 +96,8 @@ class _Programme:
     def solve(self) -> Floats:
         """The fraction of each feeder in each kind of role."""
         self.highs.run()
+        if freed_threads(self.highs):
+            self.highs.run()
         status = self.highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:
             raise InfeasibleError("not even fractions of feeders can keep every block within its band.")
