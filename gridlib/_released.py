@@ -26,6 +26,7 @@ MODULES = {
     **_moved("", "book", "notebooks pages site"),
     "chance": "random_numbers",
     "cli.console": "cli.arguments",
+    "files.cells": "files.sheets",
     **_moved("relays.", "algorithms", "annealer kernel moves relaxation tournament"),
     **_moved("relays.", "paper", "conventional selection"),
     **_moved("relays.", "paper", "published published.by_hand published.optimised published.replayed"),
@@ -72,6 +73,10 @@ NAMES = {
         "respect_time_limits": "relays.formulation:limit_time_below",
     },
     "relays.milp": {"build_printed": "relays.paper.printed:build_printed"},
+    "files.demand": {
+        "Conventions": "files.conventions:Conventions",
+        "AUTHORITY_ZONE": "files.demand.authority:AUTHORITY_ZONE",
+    },
     "blocks": {"Plan": "blocks.search:Allocation"},
     "blocks.paper.published": {"two_stages": "_released:_two_stages"},
     "blocks.search": {"Plan": "blocks.search:Allocation"},

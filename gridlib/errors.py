@@ -110,4 +110,5 @@ def blaming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(*(f"{place}: {fault}" for fault in error.faults)) from None
+        error.faults = error.args = tuple(f"{place}: {fault}" for fault in error.faults)
+        raise

@@ -24,7 +24,8 @@ from scipy.signal import lfilter
 from gridlib.arrays import Floats, Ints
 from gridlib.cli.output import BAD_INPUT, warn
 from gridlib.errors import InputError, out_of_range, refuse, some
-from gridlib.files.demand import AUTHORITY_ZONE, read_readings
+from gridlib.files.demand import read_readings
+from gridlib.files.demand.authority import AUTHORITY_ZONE
 from gridlib.files.output import make_folder
 from gridlib.files.tables import read_table
 

@@ -66,6 +66,7 @@ def declare(problem: Problem) -> Model:
     model.unit = {unit.name: unit for unit in problem.units}
     model.buses = pyo.Set(initialize=problem.reachable)
     model.units = pyo.Set(initialize=list(model.unit))
+    model.sections = pyo.Set(initialize=list(problem.stations))  # Each goes by the name of its first unit.
     model.line = {name: line for name, line in problem.lines.items() if line.from_bus in model.buses}
     model.lines = pyo.Set(initialize=list(model.line))
     model.hours = pyo.RangeSet(len(problem.factors))
@@ -99,54 +100,55 @@ def assign_buses(model: Model) -> None:
     """(9), (10) Each bus is in one section, and no section is empty: it holds its own unit, which (10) omits."""
 
     def allowed(m: Model, i: str, g: str) -> tuple[int, int]:
-        return int(i == m.unit[g].bus), int(i in m.problem.delay_h[g])
+        return int(any(i == unit.bus for unit in m.problem.stations[g])), int(i in m.problem.delay_h[g])
 
-    model.in_section = pyo.Var(model.buses, model.units, domain=pyo.Binary, bounds=allowed)
+    model.in_section = pyo.Var(model.buses, model.sections, domain=pyo.Binary, bounds=allowed)
 
     @model.Constraint(model.buses)
     def one_section(m: Model, i: str) -> Relation:
-        return sum(m.in_section[i, g] for g in m.units) == 1
+        return sum(m.in_section[i, g] for g in m.sections) == 1
 
 
 def balance_sections(model: Model) -> None:
     """(4) What a section's unit does not make is shed."""
-    model.section_shed_mw = pyo.Var(model.units, model.hours, domain=pyo.NonNegativeReals)
+    model.section_shed_mw = pyo.Var(model.sections, model.hours, domain=pyo.NonNegativeReals)
 
-    @model.Constraint(model.units, model.hours)
+    @model.Constraint(model.sections, model.hours)
     def section_balance(m: Model, g: str, t: int) -> Relation:
         demand_mw = sum(m.in_section[i, g] * m.demand_mw[i, t] for i in m.loads)
-        return m.lower.output_mw[g, t] + m.section_shed_mw[g, t] == demand_mw
+        made_mw = sum(m.lower.output_mw[unit.name, t] for unit in m.problem.stations[g])
+        return made_mw + m.section_shed_mw[g, t] == demand_mw
 
 
 def time_restoration(model: Model) -> None:
     """(8) A bus takes at least its delay. The paper has "at most", which any minimum meets with 0."""
     matrix = model.problem.delay_h
-    model.delay_h = pyo.Param(model.buses, model.units, initialize=lambda _, i, g: matrix[g].get(i, 0), mutable=True)
-    model.time_h = pyo.Var(model.buses, model.units, domain=pyo.NonNegativeReals)
+    model.delay_h = pyo.Param(model.buses, model.sections, initialize=lambda _, i, g: matrix[g].get(i, 0), mutable=True)
+    model.time_h = pyo.Var(model.buses, model.sections, domain=pyo.NonNegativeReals)
 
-    @model.Constraint(model.buses, model.units)
+    @model.Constraint(model.buses, model.sections)
     def takes_its_delay(m: Model, i: str, g: str) -> Relation:
         return m.time_h[i, g] >= m.delay_h[i, g] * m.in_section[i, g]
 
 
 def set_line_states(model: Model) -> None:
     """(12) A line is closed exactly when one section has both its ends. Three inequalities make each product."""
-    model.inside = pyo.Var(model.lines, model.units, bounds=(0, 1))
+    model.inside = pyo.Var(model.lines, model.sections, bounds=(0, 1))
     model.closed = pyo.Var(model.lines, bounds=(0, 1))
     model.product = pyo.ConstraintList()
     for k, line in model.line.items():
-        for g in model.units:
+        for g in model.sections:
             one = model.in_section[line.from_bus, g]
             other = model.in_section[line.to_bus, g]
             model.product.add(model.inside[k, g] <= one)
             model.product.add(model.inside[k, g] <= other)
             model.product.add(model.inside[k, g] >= one + other - 1)
-        model.product.add(model.closed[k] == sum(model.inside[k, g] for g in model.units))
+        model.product.add(model.closed[k] == sum(model.inside[k, g] for g in model.sections))
 
 
 def connect_sections(model: Model) -> None:
     """In place of (11): the units send one token to every other bus, over closed lines only."""
-    sources = {unit.bus for unit in model.unit.values()}
+    sources = {model.unit[g].bus for g in model.sections}
     most = len(model.buses) - len(sources)
     model.tokens = pyo.Var(model.lines, bounds=(-most, most))
 
@@ -166,7 +168,7 @@ def flow_on_closed_lines(model: Model, *, obey_states: bool = True) -> None:
     Each section has its own zero of angle, at its unit. Angles are in MW times per-unit reactance.
     """
     lower = model.lower
-    sources = {unit.bus for unit in model.unit.values()}
+    sources = {model.unit[g].bus for g in model.sections}
     limit_mw = flow_limits(model.problem)
     widest = widest_angle(model.problem)
     zero_at = sources if obey_states else {model.problem.units[0].bus}
@@ -189,7 +191,8 @@ def flow_on_closed_lines(model: Model, *, obey_states: bool = True) -> None:
 
 def flow_limits(problem: Problem) -> dict[str, float]:
     """No line carries more than its section makes. Round a series capacitor it can, and ten times is assumed."""
-    made_mw = min(max(u.max_mw for u in problem.units), max(problem.factors) * sum(problem.grid.demand_mw.values()))
+    largest_mw = max(sum(unit.max_mw for unit in units) for units in problem.stations.values())
+    made_mw = min(largest_mw, max(problem.factors) * sum(problem.grid.demand_mw.values()))
     if any(line.reactance_pu < 0 for line in problem.lines.values()):
         return {name: line.limit_mw or 10 * made_mw for name, line in problem.lines.items()}
     return {name: min(line.limit_mw or made_mw, made_mw) for name, line in problem.lines.items()}
@@ -207,12 +210,12 @@ def widest_angle(problem: Problem) -> float:
 def balance_buses(model: Model) -> None:
     """(16) At each bus, generation, arriving flow and shed load make up the demand."""
     lower = model.lower
-    unit_at = {unit.bus: g for g, unit in model.unit.items()}
+    units_at = {i: [g for g, unit in model.unit.items() if unit.bus == i] for i in model.buses}
     lower.shed_mw = pyo.Var(model.buses, model.hours, bounds=lambda _, i, t: (0, model.demand_mw[i, t]))
 
     @lower.Constraint(model.buses, model.hours)
     def bus_balance(b: Model, i: str, t: int) -> Relation:
-        made_mw = b.output_mw[unit_at[i], t] if i in unit_at else 0
+        made_mw = sum(b.output_mw[g, t] for g in units_at[i])
         arriving_mw = sum(sign * b.flow_mw[k, t] for k, sign in model.arrives[i].items())
         return made_mw + arriving_mw + b.shed_mw[i, t] == model.demand_mw[i, t]
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import networkx as nx
@@ -15,9 +16,10 @@ import networkx as nx
 from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
 
 Sections: TypeAlias = Mapping[str, Sequence[str]]
-"""Each unit's name, with the buses that it restarts."""
+"""Each unit's name, with the buses that it restarts. A station's section goes by the name of its first unit."""
 
-MOST_BUSES = 20_000
+MOST_BUSES = 200_000
+MOST_BUSES_TO_SPLIT = 20_000
 MOST_HOURS = 744
 
 
@@ -131,6 +133,8 @@ class Unit:
         The most that its output can change from one hour to the next, in MW. None means no limit.
     cost_per_mwh
         Its cost for each MWh, in any one currency.
+    station
+        Units with the same station share one section. A unit with none has a section to itself.
     """
 
     name: str
@@ -139,6 +143,7 @@ class Unit:
     max_mw: float
     ramp_mw_per_h: float | None = None
     cost_per_mwh: float = 0.0
+    station: str = ""
 
     def __post_init__(self) -> None:
         refuse(
@@ -241,6 +246,7 @@ class Problem:
             refuse(f"{name} must be a list, not one string." if isinstance(getattr(self, name), str) else None)
             object.__setattr__(self, name, tuple(getattr(self, name)))
         buses = self.grid.demand_mw
+        stations_on_bus = Counter(bus for bus, _ in {(unit.bus, unit.station or (unit.name,)) for unit in self.units})
         faults = []
         for name in self.failed:
             try:
@@ -250,7 +256,8 @@ class Problem:
         refuse(
             None if self.units else "there must be at least one unit.",
             *(f'two units are named "{name}".' for name, n in Counter(u.name for u in self.units).items() if n > 1),
-            *(f"two units are on bus {bus}." for bus, n in Counter(u.bus for u in self.units).items() if n > 1),
+            *(f"two units are on bus {bus}, and not in one station." for bus, n in stations_on_bus.items() if n > 1),
+            out_of_range("the number of buses", len(buses), at_most=MOST_BUSES_TO_SPLIT),
             *(
                 f'unit "{u.name}" is on bus "{u.bus}", which is not in the grid.'
                 for u in self.units
@@ -278,17 +285,29 @@ class Problem:
         return graph
 
     @cached_property
+    def stations(self) -> dict[str, tuple[Unit, ...]]:
+        """The units of each section, by the name of the first. If no line joins a station's units, they are apart."""
+        island_of = {bus: n for n, island in enumerate(nx.connected_components(self.graph)) for bus in island}
+        groups: dict[object, list[Unit]] = {}
+        for unit in self.units:
+            groups.setdefault((unit.station, island_of[unit.bus]) if unit.station else unit.name, []).append(unit)
+        return {units[0].name: tuple(units) for units in groups.values()}
+
+    @cached_property
     def delay_h(self) -> dict[str, dict[str, float]]:
-        """The paper's matrix T°. It says how soon each unit could restore each bus that it can reach.
+        """The paper's matrix T°. It says how soon each section's units could restore each bus that they can reach.
 
         The way is the one with the fewest lines that passes no other unit's bus.
         """
         delays = self.delays
         matrix = {}
-        for unit in self.units:
-            others = [other.bus for other in self.units if other is not unit]
-            lines_to = nx.single_source_shortest_path_length(nx.restricted_view(self.graph, others, []), unit.bus)
-            matrix[unit.name] = {b: delays.start_h + n * delays.line_h + delays.pickup_h for b, n in lines_to.items()}
+        for name, units in self.stations.items():
+            others = [other.bus for other in self.units if other not in units]
+            layers = nx.bfs_layers(
+                nx.restricted_view(self.graph, others, []), list(dict.fromkeys(u.bus for u in units))
+            )
+            hours = (delays.start_h + lines * delays.line_h + delays.pickup_h for lines in count())
+            matrix[name] = {bus: delay_h for layer, delay_h in zip(layers, hours, strict=False) for bus in layer}
         return matrix
 
     @cached_property

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from gridlib.blackstart import bilevel
 from gridlib.blackstart.formulation import CRITICAL_WEIGHT
 from gridlib.blackstart.inputs import Goals, Sections, check_goals
-from gridlib.blackstart.simulator import Dispatch, simulate
+from gridlib.blackstart.simulator import Dispatch, by_first_unit, simulate
 from gridlib.errors import InfeasibleError, InputError, SolverError, some
 from gridlib.results import NO_BOUND, Result, Rows, Status
 from gridlib.solver import Model, Solver, SolveResult, solve_in_order
@@ -160,20 +160,21 @@ def to_mpec(model: Model, most_multiplier: float | None = None) -> bilevel.Follo
 
 def hold_split(model: Model, sections: Sections) -> None:
     """Give the upper level's variables the values of a split, all but (4), which waits for the dispatch."""
+    sections = by_first_unit(model.problem, sections)
     unit_of = {bus: unit for unit, buses in sections.items() for bus in buses}
     for (i, g), chosen in model.in_section.items():
         chosen.value = int(unit_of[i] == g)
         model.time_h[i, g].value = chosen.value * model.delay_h[i, g].value
     between = {}
     for k, line in model.line.items():
-        for g in model.units:
+        for g in model.sections:
             model.inside[k, g].value = int(unit_of[line.from_bus] == unit_of[line.to_bus] == g)
         model.closed[k].value = int(unit_of[line.from_bus] == unit_of[line.to_bus])
         model.tokens[k].value = 0
         between[line.from_bus, line.to_bus] = between[line.to_bus, line.from_bus] = k
-    for g, unit in model.unit.items():
+    for g in model.sections:
         tokens = dict.fromkeys(sections[g], 1)
-        for above, below in reversed(list(nx.bfs_edges(model.problem.graph.subgraph(sections[g]), unit.bus))):
+        for above, below in reversed(list(nx.bfs_edges(model.problem.graph.subgraph(sections[g]), model.unit[g].bus))):
             tokens[above] += tokens[below]
             model.tokens[between[above, below]].value = model.arrives[below][between[above, below]] * tokens[below]
 
@@ -196,6 +197,7 @@ def put_in_mpec(model: Model, sections: Sections, most_multiplier: float | None 
 
 
 def _hold_split_and_response(model: Model, follower: bilevel.Follower, sections: Sections) -> None:
+    sections = by_first_unit(model.problem, sections)
     hold_split(model, sections)
     bilevel.load_response(model.kkt, follower, bilevel.respond(follower))
     for (g, t), shed_mw in model.section_shed_mw.items():
@@ -214,7 +216,7 @@ def _preempt(
 
 def read_solution(model: Model, results: dict[str, SolveResult]) -> Solution:
     """The split that a solved model holds, replayed by the simulator."""
-    sections = {g: tuple(i for i in model.buses if model.in_section[i, g].value > 0.5) for g in model.units}
+    sections = {g: tuple(i for i in model.buses if model.in_section[i, g].value > 0.5) for g in model.sections}
     claimed = Goals(*(round(float(pyo.value(model.component(goal))), 9) + 0.0 for goal in Goals._fields))
     try:
         dispatch = simulate(model.problem, sections)

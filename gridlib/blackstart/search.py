@@ -6,7 +6,9 @@ On a small grid every split is tried. On a large one, simulated annealing finds 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from gridlib.blackstart.algorithms.kernel import COST, CRITICAL, FIGURES, RESTOR
 from gridlib.blackstart.algorithms.layout import Layout, lay_out, to_owner, to_sections
 from gridlib.blackstart.algorithms.population import Population
 from gridlib.blackstart.inputs import Goals, Problem, Sections, check_goals
-from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate, split_faults
+from gridlib.blackstart.simulator import Dispatch, by_first_unit, nearest_split, simulate, split_faults
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InfeasibleError, NoSolutionError, out_of_range, refuse, some
 from gridlib.proofs import ROUNDING, checked_bound
@@ -27,6 +29,7 @@ from gridlib.results import Result, Rows, Status
 from gridlib.solver import Solver, solve
 
 FEASIBILITY_NODES = 2000
+PROOF_NODES = 5000
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ class Split(Result):
 
     @property
     def sections(self) -> dict[str, tuple[str, ...]]:
-        """Each unit's buses."""
+        """Each unit's buses. The units of a station share one entry, under the name of the first."""
         return self.replay.sections
 
     @property
@@ -152,8 +155,11 @@ def split(
     >>> best.sections, best.value, best.status
     ({'small': ('1',), 'large': ('2', '3')}, 10.0, 'optimal')
     """
+    start = by_first_unit(problem, start) if start else None
     refuse(out_of_range("bound_nodes", bound_nodes, at_least=-1), *(split_faults(problem, start) if start else ()))
     budget = effort.start()
+    if len(problem.stations) < len(problem.units):
+        return _split_with_stations(problem, aims, start, bound_nodes, budget)
     sections = None if aims.allowed_shed_pct else _try_every_split(problem, aims, budget)
     is_proved = sections is not None and not aims.storms
     if sections is None:
@@ -170,10 +176,39 @@ def split(
     return plan
 
 
+def _split_with_stations(
+    problem: Problem, aims: Aims, start: Sections | None, bound_nodes: int, budget: Budget
+) -> Split:
+    """The annealer sees each station as one unit, so it proves nothing. On a small grid the MILP can."""
+    try:
+        dispatch = simulate(problem, _anneal(problem, aims, nearest_split(problem), budget))
+    except InfeasibleError:
+        dispatch = simulate(problem, _meet_minimums(problem, list(problem.stations), budget))
+    if start:
+        with suppress(InfeasibleError):
+            dispatch = min(dispatch, simulate(problem, start), key=partial(_goals_in_order, aims))
+    status: Status = "feasible"
+    if exact.is_small(lay_out(problem)) and not (aims.storms or aims.allowed_shed_pct):
+        with suppress(NoSolutionError):
+            solver = Solver(node_limit=round(PROOF_NODES * budget.scale) + 1, budget=budget)
+            solution = milp.solve(formulation.build(problem), solver, aims.goals, start=dispatch.sections)
+            if solution.replay and solution.status == "optimal":
+                dispatch = solution.replay
+                status = "optimal"
+    goals_at_stake = [goal for goal in aims.goals if goal != "critical_shed_mwh"]
+    if status == "optimal" and not problem.critical and goals_at_stake[:1] == ["shed_mwh"]:
+        return Split(dispatch, dispatch.goals.shed_mwh, status)
+    return Split(dispatch, _bound_mwh(dispatch, bound_nodes, budget), status, budget.stopped)
+
+
+def _goals_in_order(aims: Aims, dispatch: Dispatch) -> list[float]:
+    return [round(getattr(dispatch.goals, goal), 5) for goal in aims.goals]
+
+
 def _try_every_split(problem: Problem, aims: Aims, budget: Budget) -> Sections | None:
     """The best split, or None if the grid is too large or the time runs out."""
     layout = lay_out(problem, aims.storms)
-    if not exact.is_small(layout):
+    if not exact.is_small(layout) or len(problem.stations) < len(problem.units):
         return None
     with budget.track("trying every split"):
         owner = exact.best_of_all(problem, layout, _ranking(problem, aims), budget.must_stop)
@@ -191,7 +226,10 @@ def _anneal(problem: Problem, aims: Aims, start: Sections, budget: Budget) -> Se
     if names := _short_of_minimum(problem, layout, search.owner):
         if budget.stopped:
             raise NoSolutionError(_no_split(problem, names, is_proved=False))
-        search.owner = to_owner(problem, layout, _meet_minimums(problem, names, budget))
+        feasible = _meet_minimums(problem, names, budget)
+        if len(problem.stations) < len(problem.units):  # The MILP may have joined a station's units by another way.
+            return feasible
+        search.owner = to_owner(problem, layout, feasible)
         search.improve()
     return to_sections(problem, layout, search.owner)
 
@@ -226,7 +264,7 @@ def _ranking(problem: Problem, aims: Aims) -> Ranking:
 
 
 def _short_of_minimum(problem: Problem, layout: Layout, owner: Ints) -> list[str]:
-    return [unit.name for g, unit in enumerate(problem.units) if rate_section(layout, owner, g)[SHORTFALL]]
+    return [name for g, name in enumerate(problem.stations) if rate_section(layout, owner, g)[SHORTFALL]]
 
 
 def _meet_minimums(problem: Problem, names: list[str], budget: Budget) -> Sections:
@@ -237,8 +275,8 @@ def _meet_minimums(problem: Problem, names: list[str], budget: Budget) -> Sectio
     solver = Solver(gap=1.0, node_limit=round(FEASIBILITY_NODES * budget.scale) + 1, budget=budget)
     try:
         relaxed = relax(lightest, lightest.factors[0], longest_loop=4)
-        for unit in problem.units:
-            relaxed.rules.add(sum(relaxed.served_mw[:, unit.name]) >= unit.min_mw)
+        for name, units in problem.stations.items():
+            relaxed.rules.add(sum(relaxed.served_mw[:, name]) >= sum(unit.min_mw for unit in units))
         solve(relaxed, solver)
         solution = milp.solve(formulation.build(lightest), solver, ["shed_mwh"])
     except InfeasibleError:

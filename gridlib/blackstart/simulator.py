@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gridlib.arrays import Floats
 from gridlib.blackstart.inputs import Goals, Problem, Sections, Unit
+from gridlib.blackstart.stations import cores
 from gridlib.errors import InfeasibleError, SolverError, refuse
 from gridlib.results import Rows, Tabular
 
@@ -41,8 +42,8 @@ class Dispatch(Tabular):
     problem
         The grid, the black-start units and the demand.
     by_unit
-        Each unit's section. It has the names of its `buses` and `lines`, and its share of the `goals`. It also has
-        `served_mw` and `flow_mw`, with a row for each hour and a column for each bus or line.
+        Each section, by its first unit. It has the names of its `buses` and `lines`, and its share of the `goals`.
+        It also has `served_mw` and `flow_mw`, with a row for each hour and a column for each bus or line.
     dark
         The buses that no unit can reach. Their demand counts as shed.
     goals
@@ -136,8 +137,9 @@ def simulate(problem: Problem, sections: Sections) -> Dispatch:
     >>> blackstart.simulate(problem, {"G": ["1", "2"]}).goals.shed_mwh
     30.0
     """
+    sections = by_first_unit(problem, sections)
     refuse(*split_faults(problem, sections))
-    by_unit = {unit.name: dispatch_section(problem, unit, sections[unit.name]) for unit in problem.units}
+    by_unit = {name: dispatch_section(problem, units[0], sections[name]) for name, units in problem.stations.items()}
     reachable = set(problem.reachable)
     dark = tuple(bus for bus in problem.grid.buses if bus not in reachable)
     in_the_dark = Goals(problem.energy_mwh(set(dark) & set(problem.critical)), problem.energy_mwh(dark), 0, 0)
@@ -146,57 +148,74 @@ def simulate(problem: Problem, sections: Sections) -> Dispatch:
 
 
 def nearest_split(problem: Problem) -> dict[str, tuple[str, ...]]:
-    """Give each bus to the unit that is fewest lines away. No split restores sooner.
+    """Give each bus to the unit or the station that is fewest lines away. With no stations, no split restores sooner.
 
     Parameters
     ----------
     problem
         The grid, the black-start units and the demand.
     """
-    paths = nx.multi_source_dijkstra_path(problem.graph, [unit.bus for unit in problem.units])
-    return {unit.name: tuple(bus for bus in problem.reachable if paths[bus][0] == unit.bus) for unit in problem.units}
+    section_of = {bus: name for name, core in cores(problem).items() for bus in core}
+    paths = nx.multi_source_dijkstra_path(problem.graph, list(section_of))
+    return {name: tuple(b for b in problem.reachable if section_of[paths[b][0]] == name) for name in problem.stations}
+
+
+def by_first_unit(problem: Problem, sections: Sections) -> Sections:
+    """The same split, with each station's buses under its first unit, whichever of its units they were listed for."""
+    joined = dict(sections)
+    for name, (_, *others) in problem.stations.items():
+        if others:
+            listed = [bus for unit in others for bus in joined.pop(unit.name, ())]
+            joined[name] = list(dict.fromkeys([*joined.get(name, ()), *listed]))
+    return joined
 
 
 def split_faults(problem: Problem, sections: Sections) -> list[str]:
-    """Why these are not connected sections with one unit each, which share out every reachable bus."""
-    names = {unit.name for unit in problem.units}
+    """Why these are not connected sections with one unit or station each, which share out every reachable bus."""
     count = Counter(bus for own in sections.values() for bus in own)
-    faults = [f'there is no unit "{name}".' for name in sections if name not in names]
+    faults = [f'there is no unit "{name}".' for name in sections if name not in problem.stations]
     faults += [f'there is no bus "{bus}".' for bus in count if bus not in problem.graph]
     faults += [f"bus {bus} is in no section." for bus in problem.reachable if bus not in count]
     faults += [f"bus {bus} is in {n} sections." for bus, n in count.items() if n > 1]
-    for unit in problem.units:
-        own = problem.graph.subgraph(sections.get(unit.name, ()))
-        if unit.bus not in own:
-            faults.append(f'the section of unit "{unit.name}" lacks its own bus, {unit.bus}.')
-        elif cut_off := sorted(set(own) - nx.node_connected_component(own, unit.bus)):
-            faults.append(f'the section of unit "{unit.name}" is in pieces: it cannot reach {", ".join(cut_off)}.')
+    for name, units in problem.stations.items():
+        own = problem.graph.subgraph(sections.get(name, ()))
+        if outside := [unit for unit in units if unit.bus not in own]:
+            faults += [f'the section of unit "{unit.name}" lacks its own bus, {unit.bus}.' for unit in outside]
+        elif cut_off := sorted(set(own) - nx.node_connected_component(own, units[0].bus)):
+            faults.append(f'the section of unit "{name}" is in pieces: it cannot reach {", ".join(cut_off)}.')
     return faults
 
 
 def dispatch_section(problem: Problem, unit: Unit, members: Collection[str]) -> SectionDispatch:
-    """The best dispatch of one connected section."""
+    """The best dispatch of one connected section, by this unit and by any others of its station that are inside."""
     inside = set(members)
+    units = [
+        unit,
+        *(u for u in problem.units if u != unit and unit.station and u.station == unit.station and u.bus in inside),
+    ]
     critical = set(problem.critical)
     buses = tuple(bus for bus in problem.grid.buses if bus in inside)
     lines = tuple(name for name, line in problem.lines.items() if {line.from_bus, line.to_bus} <= inside)
     demand_mw = np.outer(problem.factors, [problem.grid.demand_mw[bus] for bus in buses])
     is_critical = np.array([bus in critical for bus in buses])
-    if np.isfinite(unit.binding_ramp_mw):
-        served_mw, flow_mw = _serve(problem, unit, buses, lines, demand_mw)
+    if any(np.isfinite(each.binding_ramp_mw) for each in units):
+        served_mw, flow_mw, output_mw = _serve(problem, units, buses, lines, demand_mw)
     else:  # The hours are independent, so equal ones are solved once.
         distinct, which = np.unique(demand_mw, axis=0, return_inverse=True)
-        served_mw, flow_mw = (part[which.ravel()] for part in _serve(problem, unit, buses, lines, distinct))
+        served_mw, flow_mw, output_mw = (part[which.ravel()] for part in _serve(problem, units, buses, lines, distinct))
     shed_mw = demand_mw - served_mw
-    restoration_h = sum(problem.delay_h[unit.name][bus] for bus in buses) / len(problem.reachable)
-    goals = Goals(shed_mw[:, is_critical].sum(), shed_mw.sum(), restoration_h, unit.cost_per_mwh * served_mw.sum())
+    delay_h = next(problem.delay_h[name] for name, station in problem.stations.items() if unit in station)
+    restoration_h = sum(delay_h[bus] for bus in buses) / len(problem.reachable)
+    extra_prices = [each.cost_per_mwh - unit.cost_per_mwh for each in units]
+    cost = unit.cost_per_mwh * served_mw.sum() + output_mw.sum(axis=0) @ extra_prices
+    goals = Goals(shed_mw[:, is_critical].sum(), shed_mw.sum(), restoration_h, cost)
     return SectionDispatch(buses, lines, served_mw, flow_mw, Goals(*map(float, goals)))
 
 
 def _serve(
-    problem: Problem, unit: Unit, buses: tuple[str, ...], names: tuple[str, ...], demand_mw: Floats
-) -> tuple[Floats, Floats]:
-    """One LP. Each hour's variables are the loads served, the flows, the angles and the unit's output."""
+    problem: Problem, units: Sequence[Unit], buses: tuple[str, ...], names: tuple[str, ...], demand_mw: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """One LP. Each hour's variables are the loads served, the flows, the angles and the units' outputs."""
     hours = len(demand_mw)
     size = len(buses)
     count = len(names)
@@ -204,32 +223,45 @@ def _serve(
     lines = [problem.lines[name] for name in names]
     ends = [place[line.from_bus] for line in lines] + [place[line.to_bus] for line in lines]
     leaves = sparse.coo_array((np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)), (count, size))
-    at_unit = np.eye(size, 1, -place[unit.bus])
+    at_units = np.hstack([np.eye(size, 1, -place[unit.bus]) for unit in units])
     reactance = sparse.diags_array(np.array([line.reactance_pu for line in lines]), shape=(count, count))
     kirchhoff = sparse.block_array(
-        [[sparse.eye_array(size), leaves.T, None, sparse.coo_array(-at_unit)], [None, reactance, -leaves, None]]
+        [[sparse.eye_array(size), leaves.T, None, sparse.coo_array(-at_units)], [None, reactance, -leaves, None]]
     )
     rows = [LinearConstraint(sparse.kron(sparse.eye_array(hours), kirchhoff, format="csr"), 0, 0)]
     width = kirchhoff.shape[1]
-    if np.isfinite(unit.binding_ramp_mw) and hours > 1:
-        change = sparse.eye_array(hours - 1, hours, k=1) - sparse.eye_array(hours - 1, hours)
-        ramps = sparse.kron(change, np.eye(1, width, width - 1), format="csr")
-        rows.append(LinearConstraint(ramps, -unit.binding_ramp_mw, unit.binding_ramp_mw))
+    first_output = width - len(units)
+    for column, unit in enumerate(units, start=first_output):
+        if np.isfinite(unit.binding_ramp_mw) and hours > 1:
+            change = sparse.eye_array(hours - 1, hours, k=1) - sparse.eye_array(hours - 1, hours)
+            ramps = sparse.kron(change, np.eye(1, width, column), format="csr")
+            rows.append(LinearConstraint(ramps, -unit.binding_ramp_mw, unit.binding_ramp_mw))
 
-    reach = np.r_[[line.limit_mw or np.inf for line in lines], np.where(at_unit.ravel(), 0, np.inf)]
-    lowest = np.tile(np.r_[np.zeros(size), -reach, unit.min_mw], hours)
-    highest = np.hstack([demand_mw, np.tile(np.r_[reach, unit.max_mw], (hours, 1))]).ravel()
-    critical = set(problem.critical)
-    goals = [[bus in critical for bus in buses]] if critical & set(buses) else []
-    for counted in [*goals, [True] * size]:
-        served = np.tile(np.r_[counted, np.zeros(width - size)], hours)
-        result = milp(-served, constraints=rows, bounds=Bounds(lowest, highest))
-        if result.status == 2 and (not goals or counted is goals[0]):
-            raise InfeasibleError(f'the section of unit "{unit.name}" cannot take its minimum of {unit.min_mw:g} MW.')
+    reach = np.r_[[line.limit_mw or np.inf for line in lines], np.where(at_units[:, 0], 0, np.inf)]
+    lowest = np.tile(np.r_[np.zeros(size), -reach, [unit.min_mw for unit in units]], hours)
+    highest = np.hstack([demand_mw, np.tile(np.r_[reach, [unit.max_mw for unit in units]], (hours, 1))]).ravel()
+    name = units[0].name
+    for number, gain in enumerate(_gains(problem, units, buses, width)):
+        result = milp(-np.tile(gain, hours), constraints=rows, bounds=Bounds(lowest, highest))
+        if result.status == 2 and number == 0:
+            least_mw = sum(unit.min_mw for unit in units)
+            raise InfeasibleError(f'the section of unit "{name}" cannot take its minimum of {least_mw:g} MW.')
         if result.x is None or result.fun is None or not result.success:
-            raise SolverError(f'the dispatch of unit "{unit.name}" failed: {result.message}')
-        rows.append(LinearConstraint(sparse.csr_array(served[None]), -result.fun * (1 - 1e-11) - 1e-9, np.inf))
+            raise SolverError(f'the dispatch of unit "{name}" failed: {result.message}')
+        held = sparse.csr_array(np.tile(gain, hours)[None])
+        rows.append(LinearConstraint(held, -result.fun * (1 - 1e-11) - 1e-9, np.inf))
         answer = result.x.reshape(hours, width)
     served_mw = answer[:, :size]
     served_mw = np.where(served_mw > demand_mw - NOISE_MW, demand_mw, served_mw * (served_mw > NOISE_MW))
-    return served_mw, answer[:, size : size + count]
+    return served_mw, answer[:, size : size + count], answer[:, first_output:]
+
+
+def _gains(problem: Problem, units: Sequence[Unit], buses: tuple[str, ...], width: int) -> list[Floats]:
+    """What to maximise in each hour, in order: critical load, all load, and in a station the saving on fuel."""
+    critical = set(problem.critical)
+    counted = [[bus in critical for bus in buses]] if critical & set(buses) else []
+    gains = [np.r_[loads, np.zeros(width - len(buses))] for loads in [*counted, [True] * len(buses)]]
+    prices = [unit.cost_per_mwh for unit in units]
+    if len(set(prices)) > 1:
+        gains.append(-np.r_[np.zeros(width - len(units)), prices])
+    return gains

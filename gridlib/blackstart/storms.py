@@ -91,16 +91,17 @@ def replay_in_storms(
 def _after_storm(calm: Dispatch, storm: Collection[str]) -> Goals:
     damaged = replace(calm.problem, failed=(*calm.problem.failed, *storm))
     total = np.array(calm.goals)
-    for unit in damaged.units:
-        section = calm.by_unit[unit.name]
+    for name, units in calm.problem.stations.items():
+        section = calm.by_unit[name]
         if all(line in damaged.lines for line in section.lines):
             continue
         dark = set(section.buses)
-        served = Goals(0, 0, 0, 0)
-        with suppress(InfeasibleError):
-            lit = nx.node_connected_component(damaged.graph.subgraph(dark), unit.bus)
-            served = dispatch_section(damaged, unit, lit).goals
-            dark -= lit
+        served = np.zeros(len(Goals._fields))
+        for island in nx.connected_components(damaged.graph.subgraph(section.buses)):
+            if unit := next((unit for unit in units if unit.bus in island), None):
+                with suppress(InfeasibleError):
+                    served += dispatch_section(damaged, unit, island).goals
+                    dark -= island
         lost = Goals(damaged.energy_mwh(dark & set(damaged.critical)), damaged.energy_mwh(dark), 0, 0)
-        total += np.add(served, lost) - np.array(section.goals)
+        total += served + np.array(lost) - np.array(section.goals)
     return Goals(*total.tolist())._replace(restoration_h=calm.goals.restoration_h)

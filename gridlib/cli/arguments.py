@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import csv
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gridlib.cli.output import Output, log_of_progress
 from gridlib.effort import Budget, Effort
+from gridlib.errors import InputError, refuse
+from gridlib.files.conventions import DEMAND_UNITS, Conventions
 from gridlib.files.formats import format_names
 from gridlib.sweeps import Workers
 
 if TYPE_CHECKING:
-    from gridlib.files.demand import Conventions
     from gridlib.files.importing import Assumptions
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -77,21 +80,60 @@ def given(options: argparse.Namespace, record: type) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def add_demand_options(parser: argparse.ArgumentParser, *, gaps: bool = True) -> None:
-    """The options that `conventions_from` reads."""
-    add = parser.add_argument_group("where a file of demand leaves it open").add_argument
-    add("--dates", choices=("day-first", "month-first"), help="how to read 03/04/2025")
+def add_file_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """The options that `reading` applies to any table."""
+    group = parser.add_argument_group("what a file does not say itself")
+    add = group.add_argument
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADER",
+        help="the header of a column, such as time=Stamp",
+    )
+    add(
+        "--ignore",
+        action="extend",
+        type=names,
+        default=[],
+        metavar="A,B",
+        help="columns, sheets or feeders to leave out",
+    )
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
     add("--decimal-mark", choices=(".", ","), metavar="MARK", help='"." or ",": how to read 1,250')
-    parser.set_defaults(gaps="refuse")
+    return group
+
+
+def add_demand_options(parser: argparse.ArgumentParser, *, gaps: bool = True) -> None:
+    """The same, with those for a file of demand."""
+    add = add_file_options(parser).add_argument
+    add("--unit", metavar="UNIT", help=f"of readings that state none: {', '.join(DEMAND_UNITS)} (default MW)")
+    add("--time-zone", metavar="NAME", help="of local times, such as America/Chicago")
+    add("--dates", choices=("day-first", "month-first"), help="how to read 03/04/2025")
     if gaps:
         add("--gaps", choices=("refuse", "skip", "interpolate", "zero"), default="refuse", help="for missing readings")
 
 
-def conventions_from(options: argparse.Namespace) -> Conventions:
-    """How to read the demand."""
-    from gridlib.files.demand import Conventions
+@contextmanager
+def reading(options: argparse.Namespace) -> Iterator[Conventions]:
+    """The conventions for a `with` block that reads all of a command's files. Each must apply to one of them."""
+    columns = {}
+    for text in options.column:
+        for pair in re.split(r",(?=\s*\w+=)", text):
+            column, equals, title = pair.partition("=")
+            if not (equals and column.strip() and title.strip()):
+                raise InputError(f'--column is "{text}", but must be a name and a header, such as time=Stamp.')
+            columns[column.strip().lower()] = title.strip()
+    plain = ("dates", "decimal_mark", "gaps", "time_zone", "unit", "encoding")
+    given = {name: getattr(options, name) for name in plain if name in options}
+    conventions = Conventions(**given, columns=columns, ignore=options.ignore)
+    yield conventions
+    refuse(*conventions.not_applied())
 
-    return Conventions(options.dates, options.decimal_mark, options.gaps)
+
+def names(text: str) -> list[str]:
+    """An option's value that is names with commas between. A name with a comma in it needs double quotation marks."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name.strip()]
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
@@ -105,9 +147,18 @@ def add_network_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--switchgear",
         choices=("none", "manual", "remote"),
-        help="at every node (default manual if no line has a switch)",
+        help="at every node (default manual if there is no closed switch)",
     )
     add("--no-breakers", dest="breakers", action="store_false", default=None, help="add none at the feeders' heads")
+    add("--no-fuses", dest="fuses", action="store_false", default=None, help="add none on transformers to 1 kV or less")
+    add(
+        "--open",
+        dest="open_lines",
+        action="extend",
+        type=names,
+        metavar="LINE,LINE",
+        help="open these, to end the loops",
+    )
 
 
 def add_network(parser: argparse.ArgumentParser, shipped: str) -> None:
@@ -115,6 +166,7 @@ def add_network(parser: argparse.ArgumentParser, shipped: str) -> None:
     about = f"a folder of three tables, a workbook, {format_names('network')}; or a shipped one, such as {shipped}"
     parser.add_argument("network", metavar="NETWORK", help=about)
     add_network_options(parser)
+    add_file_options(parser)
 
 
 def assumptions_from(options: argparse.Namespace) -> Assumptions | None:

@@ -13,12 +13,14 @@ from gridlib.cli.arguments import Commands
 from gridlib.cli.output import Output, Plot, check_outputs, table, warn
 from gridlib.effort import Budget
 from gridlib.errors import InputError, blaming, some
+from gridlib.files.conventions import Conventions
 from gridlib.files.formats import format_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from gridlib.blackstart import Goals, Problem, Split
+    from gridlib.blackstart.inputs import Sections
 
 DELAYS = {
     "start_h": "starting a unit (default 0.5)",
@@ -41,7 +43,7 @@ def register(commands: Commands) -> None:
         "units",
         nargs="?",
         metavar="UNITS",
-        help="unit, bus, min_mw, max_mw, ramp_mw_per_h, cost_per_mwh; a shipped case has its own",
+        help="unit, bus, min_mw, max_mw, ramp_mw_per_h, cost_per_mwh, [station]; a shipped case has its own",
     )
     add("--profile", metavar="FILE", help="hour and factor; or day, six-bus or ieee118 (default one hour, at 1)")
     add("--critical", action="append", default=[], metavar="BUSES", help="buses to serve first, such as 3,4")
@@ -62,6 +64,7 @@ def register(commands: Commands) -> None:
     add("--test-storms", type=int, metavar="N", help="replay it in N other storms (default as many as --storms)")
     add("--severity", type=float, default=0.5, metavar="P", help="the chance that a line in the eye fails (0.5)")
     add("--radius", type=float, default=2.0, metavar="LINES", help="a storm's radius, in lines (default 2)")
+    arguments.add_file_options(parser)
     arguments.add_worker_options(parser, "the test storms")
     arguments.add_effort_options(parser)
     arguments.add_output_options(parser, "each bus's unit", "the sections, and the load served")
@@ -70,17 +73,24 @@ def register(commands: Commands) -> None:
 def blackstart(options: argparse.Namespace) -> Output:
     """Split a dark grid into one section for each black-start unit (Part V)."""
     from gridlib import blackstart as study
-    from gridlib.files.blackstart import write_sections
+    from gridlib.blackstart import stations
+    from gridlib.files.blackstart import read_sections, write_sections
 
-    problem = _read(options)
+    with arguments.reading(options) as conventions:
+        problem = _read(options, conventions)
+        checked = (
+            read_sections(options.check, problem.grid, conventions=conventions, warn=warn) if options.check else None
+        )
+    for sentence in stations.advice(problem):
+        warn(sentence)
     workers = arguments.workers_from(options)
     tested = options.storms if options.test_storms is None else options.test_storms
     with arguments.budget_from(options) as budget:
         sample = partial(study.sample_storms, problem, severity=options.severity, radius_lines=options.radius)
         seen = sample(options.storms, 2 * budget.seed)
         unseen = sample(tested, 2 * budget.seed + 1)
-        if options.check:
-            found = _replay(problem, options, budget)
+        if checked is not None:
+            found = _replay(problem, checked, options, budget)
         else:
             found = study.split(problem, budget, study.Aims(storms=seen), bound_nodes=options.bound_nodes)
         document = _document(found)
@@ -89,6 +99,9 @@ def blackstart(options: argparse.Namespace) -> Output:
             outcomes = study.replay_in_storms(problem, found.sections, unseen, workers, effort=budget)
             document["storms"] = _storm_figures(outcomes, len(unseen))
     document["stopped"] = budget.stopped
+    for unit, section in found.replay.by_unit.items():
+        if not problem.energy_mwh(section.buses) and problem.energy_mwh():
+            warn(f'unit "{unit}" is stranded: its section has no load, and only bus {some(section.buses)}.')
     if found.replay.dark:
         warn(f"no unit can reach bus {some(found.replay.dark, 20)}. Demand there counts as shed.")
 
@@ -101,7 +114,7 @@ def blackstart(options: argparse.Namespace) -> Output:
     return Output(list(_describe(found, document.get("storms"))), document, write, Plot((10, 9), draw))
 
 
-def _read(options: argparse.Namespace) -> Problem:
+def _read(options: argparse.Namespace, conventions: Conventions) -> Problem:
     from gridlib.blackstart import Delays, Problem
     from gridlib.files.blackstart import bus_name, read_grid, read_profile, read_units
     from gridlib.files.cases import locate, shipped
@@ -110,21 +123,19 @@ def _read(options: argparse.Namespace) -> Problem:
     grid = read_grid(options.case, warn)
     if options.units is None and locate(options.case, "grids") not in shipped("grids").values():
         raise InputError(f"{options.case}: needs a file of UNITS. For a template, run: gridlib example six-bus DIR")
-    units = read_units(options.units or options.case, grid)
+    units = read_units(options.units or options.case, grid, conventions=conventions, warn=warn)
     critical, failed = (
         [name.strip() for text in texts for name in text.split(",") if name.strip()]
         for texts in (options.critical, options.failed)
     )
     delays = Delays(**arguments.given(options, Delays))
-    factors = read_profile(options.profile) if options.profile else [1.0]
+    factors = read_profile(options.profile, conventions=conventions, warn=warn) if options.profile else [1.0]
     return Problem(grid, units, factors, [bus_name(bus, grid) for bus in critical], failed, delays)
 
 
-def _replay(problem: Problem, options: argparse.Namespace, budget: Budget) -> Split:
+def _replay(problem: Problem, sections: Sections, options: argparse.Namespace, budget: Budget) -> Split:
     from gridlib.blackstart import Split, least_shed_mwh, simulate
-    from gridlib.files.blackstart import read_sections
 
-    sections = read_sections(options.check, problem.grid)
     with blaming(options.check):
         dispatch = simulate(problem, sections)
     bound_mwh = least_shed_mwh(problem, sections, max(0, options.bound_nodes), effort=budget)
@@ -134,7 +145,9 @@ def _replay(problem: Problem, options: argparse.Namespace, budget: Budget) -> Sp
 def _document(found: Split) -> dict[str, Any]:
     dispatch = found.replay
     return {
-        "sections": found.sections,
+        "sections": {
+            unit.name: found.sections[lead] for lead, units in dispatch.problem.stations.items() for unit in units
+        },
         **found.goals._asdict(),
         "bound_mwh": found.bound_mwh,
         "demand_mwh": dispatch.problem.energy_mwh(),

@@ -13,11 +13,13 @@ from gridlib.cli import arguments
 from gridlib.cli.arguments import Commands
 from gridlib.cli.output import FAILED, OK, Output, Plot, check_outputs, table, tell, warn
 from gridlib.errors import InputError, blaming, out_of_range, refuse, some
+from gridlib.files.conventions import Conventions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from gridlib.blocks import Allocation, Problem, Replay, Scheme
+    from gridlib.blocks.inputs import Selection
 
 
 def register(commands: Commands) -> None:
@@ -65,13 +67,17 @@ def blocks(options: argparse.Namespace) -> Output:
     from gridlib.blocks import changes, front, select, simulate
     from gridlib.files.blocks import read_selection, write_selection
 
-    problem, later = _read(options)
-    previous = read_selection(options.previous) if options.previous else None
+    with arguments.reading(options) as conventions:
+        problem, later = _read(options, conventions)
+        previous, checked = (
+            read_selection(path, conventions=conventions, warn=warn) if path else None
+            for path in (options.previous, options.check)
+        )
     if previous is not None and (gone := sorted(set(previous) - set(problem.demand.feeders))):
         warn(f"{options.previous}: these feeders are no longer listed, so they lose their relays: {some(gone)}.")
     with arguments.budget_from(options) as budget:
-        if options.check:
-            found = _check(problem, options.check)
+        if checked is not None:
+            found = _check(problem, checked, options.check)
         else:
             found = select(
                 problem, budget, previous=previous, change_cost=options.change_cost, margin_pct=options.margin
@@ -105,7 +111,7 @@ def blocks(options: argparse.Namespace) -> Output:
     )
 
 
-def _read(options: argparse.Namespace) -> tuple[Problem, Problem | None]:
+def _read(options: argparse.Namespace, conventions: Conventions) -> tuple[Problem, Problem | None]:
     """The problem, and the same on the demand of --test."""
     from dataclasses import replace
 
@@ -115,14 +121,14 @@ def _read(options: argparse.Namespace) -> tuple[Problem, Problem | None]:
     from gridlib.files.demand import demand_files, read_demand
 
     scheme = _scheme(options)
-    conventions = arguments.conventions_from(options)
-    (*sources, last) = options.files
+    *sources, last = options.files
     inputs = [*demand_files(options.files + (options.test or [])), options.check, options.previous]
     check_outputs(options, inputs)
 
     def on_demand(files: list[str]) -> Problem:
         tell(f"reading {some(files, 3)}")
-        demand = with_listed_names(read_demand(files, conventions, warn), feeders)
+        demand = read_demand(files, conventions, warn, feeders=[feeder.name for feeder in feeders])
+        demand = with_listed_names(demand, feeders)
         with blaming(f"{some(files, 3)} and {last}"):
             return Problem(demand, feeders, scheme)
 
@@ -132,9 +138,9 @@ def _read(options: argparse.Namespace) -> tuple[Problem, Problem | None]:
     else:
         refuse(None if sources else f"give DEMAND and FEEDERS, or one of: {', '.join(STAND_INS)}.")
         try:
-            feeders = read_feeders(last)
+            feeders = read_feeders(last, conventions=conventions, warn=warn)
         except InputError as error:
-            order = [f"{last} was read as FEEDERS, which comes after DEMAND."] if "header" in str(error) else []
+            order = [f"{last} was read as FEEDERS, which comes after DEMAND."] if "no header has" in str(error) else []
             raise InputError(*error.faults, *order) from None
         problem = on_demand(sources)
     return problem, on_demand(options.test) if options.test else None
@@ -165,18 +171,16 @@ def _scheme(options: argparse.Namespace) -> Scheme:
     return scheme
 
 
-def _check(problem: Problem, path: str) -> Allocation:
+def _check(problem: Problem, selection: Selection, path: str) -> Allocation:
     from gridlib.blocks import Allocation, simulate
     from gridlib.blocks.simulator import misplaced_feeders
-    from gridlib.files.blocks import read_selection
 
-    selection = read_selection(path)
     with blaming(path):
         replay = simulate(problem, selection)
     if broken := misplaced_feeders(problem, selection):
         tell(f"{path}: these feeders are preselected and left out, or excluded and chosen: {some(broken)}.")
     passes = replay.violations <= problem.scheme.max_violations and not broken
-    return Allocation(selection, replay, float("nan"), "feasible" if passes else "infeasible")
+    return Allocation(dict(selection), replay, float("nan"), "feasible" if passes else "infeasible")
 
 
 def _failure(plan: Allocation, options: argparse.Namespace) -> str:

@@ -42,7 +42,8 @@ def inspect(options: argparse.Namespace) -> Output:
     from gridlib.files.networks import read_network, write_network
 
     assumptions = arguments.assumptions_from(options)
-    summary = describe(options.paths, arguments.conventions_from(options), assumptions, warn)
+    with arguments.reading(options) as conventions:
+        summary = describe(options.paths, conventions, assumptions, warn)
     if options.tables:
         folder = Path(options.tables)
         is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
@@ -50,7 +51,7 @@ def inspect(options: argparse.Namespace) -> Output:
             None if summary["kind"] == "network" else f"--tables needs a network, but this is {summary['kind']}.",
             None if is_free else f"{folder}: is already there. Choose a new folder.",
         )
-        write_network(folder, read_network(options.paths[0], assumptions=assumptions))
+        write_network(folder, read_network(options.paths[0], lambda _: None, assumptions, conventions=conventions))
     width = max(map(len, summary))
     return Output([f"{key:<{width}}  {_text(value)}" for key, value in summary.items()], summary)
 

@@ -50,6 +50,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--seeded", type=int, default=0, metavar="N", help="add N seeded routes")
     parser.add_argument("--planners", default="area", type=str.lower, metavar="NAMES", help="such as area,cml")
     arguments.add_network_options(parser)
+    arguments.add_file_options(parser)
     _add_procedure_options(parser)
     arguments.add_time_limit(parser)
     arguments.add_worker_options(parser, "the routes")
@@ -85,7 +86,9 @@ def _read(options: argparse.Namespace) -> tuple[Network, Procedure]:
     from gridlib.outages import overloaded_lines
 
     check_outputs(options, list(network_files(options.network).values()))
-    network = read_network(options.network, _warn_unless_of_hours, arguments.assumptions_from(options))
+    assumptions = arguments.assumptions_from(options)
+    with arguments.reading(options) as conventions:
+        network = read_network(options.network, _warn_unless_of_hours, assumptions, conventions=conventions)
     if lines := overloaded_lines(network):
         warn(f"overloaded before any fault, and allowed that much: {some(lines, MOST_LISTED)}.")
     return network, _procedure(options)
@@ -99,7 +102,7 @@ def _procedure(options: argparse.Namespace) -> Procedure:
 
 def _warn_unless_of_hours(message: str) -> None:
     """This study has times of its own, so what was assumed of repair_h and switching_h is beside the point."""
-    if not re.search(r"(repair|switching)[_-]h", message):
+    if not ("assumed" in message and re.search(r"(repair|switching)[_-]h", message)):
         warn(message)
 
 
@@ -180,7 +183,9 @@ def routes(options: argparse.Namespace) -> Output:
     check_outputs(options, [file for name in options.networks for file in network_files(name).values()])
     assumptions = arguments.assumptions_from(options)
     planners = [name.strip() for name in options.planners.split(",")]
-    networks = {name: read_network(name, _warn_unless_of_hours, assumptions) for name in options.networks}
+    with arguments.reading(options) as conventions:
+        read = partial(read_network, warn=_warn_unless_of_hours, assumptions=assumptions, conventions=conventions)
+        networks = {name: read(name) for name in options.networks}
     names = [*networks, *(f"seed {seed}" for seed in range(options.seeded))]
     all_routes = chain(networks.values(), map(route, range(options.seeded)))  # Each is made when its turn comes.
     workers = arguments.workers_from(options)

@@ -74,7 +74,8 @@ def _read(options: argparse.Namespace) -> Network:
     from gridlib.files.networks import network_files, read_network
 
     check_outputs(options, list(network_files(options.network).values()))
-    network = read_network(options.network, warn, arguments.assumptions_from(options))
+    with arguments.reading(options) as conventions:
+        network = read_network(options.network, warn, arguments.assumptions_from(options), conventions=conventions)
     if not any(network.tree.failure_rate):
         warn(f"{options.network}: nothing has a failure_rate, so nothing ever fails.")
     return network

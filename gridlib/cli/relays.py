@@ -14,6 +14,7 @@ from gridlib.cli import arguments
 from gridlib.cli.arguments import Commands
 from gridlib.cli.output import FAILED, OK, Output, Plot, check_outputs, table, tell, warn
 from gridlib.errors import blaming
+from gridlib.files.conventions import Conventions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,9 +76,10 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     add("--band-hz", type=float, default=0.5, metavar="HZ", help="settle this close to nominal (default 0.5)")
     add("--horizon-s", type=float, default=60.0, metavar="S", help="how long to simulate (default 60)")
     add("--step-s", type=float, default=0.01, metavar="S", help="the integration step (default 0.01)")
+    arguments.add_file_options(parser)
 
 
-def _read_study(options: argparse.Namespace) -> tuple[list[Contingency], Criteria]:
+def _read_study(options: argparse.Namespace, conventions: Conventions) -> tuple[list[Contingency], Criteria]:
     from gridlib import relays
     from gridlib.files import relays as files
     from gridlib.files.cases import locate
@@ -86,14 +88,18 @@ def _read_study(options: argparse.Namespace) -> tuple[list[Contingency], Criteri
     units = locate(options.units, "units")
     settings = locate(options.settings, "settings") if "settings" in options else None
     check_outputs(options, [units, settings, options.limits, options.weights])
-    systems = files.read_systems(units, options.nominal_hz, options.damping, options.governor_s)
+    systems = files.read_systems(
+        units, options.nominal_hz, options.damping, options.governor_s, conventions=conventions, warn=warn
+    )
     for name in dict.fromkeys(u.name for system in systems for u in system.units if u.output_mw > u.rating_mva):
         tell(f'warning: {units}: unit "{name}" puts out more than its rating. Are the columns swapped?')
     with blaming(units):
         contingencies = relays.list_contingencies(systems, options.max_lost, options.odds)
     if options.weights is not None:
-        contingencies = files.read_weights(options.weights, contingencies)
-    limits = None if options.limits is None else files.read_limits(options.limits, options.nominal_hz)
+        contingencies = files.read_weights(options.weights, contingencies, conventions=conventions, warn=warn)
+    limits = None
+    if options.limits is not None:
+        limits = files.read_limits(options.limits, options.nominal_hz, conventions=conventions, warn=warn)
     tell(
         f"{units.name}: {len(contingencies)} outages of a {options.nominal_hz:g} Hz system, with damping "
         f"{options.damping:g} and a governor lag of {options.governor_s:g} s."
@@ -107,7 +113,8 @@ def design(options: argparse.Namespace) -> Output:
     from gridlib import relays
     from gridlib.files.relays import settings_rows, write_settings
 
-    contingencies, criteria = _read_study(options)
+    with arguments.reading(options) as conventions:
+        contingencies, criteria = _read_study(options, conventions)
     rules = relays.Rules(**arguments.given(options, relays.Rules))
     with arguments.budget_from(options) as budget:
         found = relays.design(contingencies, rules, criteria, budget)
@@ -179,8 +186,9 @@ def check(options: argparse.Namespace) -> Output:
     from gridlib.files.output import write_csv
     from gridlib.files.relays import read_settings
 
-    contingencies, criteria = _read_study(options)
-    settings = read_settings(options.settings, options.nominal_hz)
+    with arguments.reading(options) as conventions:
+        contingencies, criteria = _read_study(options, conventions)
+        settings = read_settings(options.settings, options.nominal_hz, conventions=conventions, warn=warn)
     for number, stage in enumerate(settings, start=1):
         if stage.delay_s > criteria.horizon_s:
             warn(f"stage {number} waits {stage.delay_s:g} s, longer than the run. Is that in ms?")

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
 from gridlib.blackstart.inputs import Grid, Problem, Sections, Unit
-from gridlib.errors import out_of_range, refuse
+from gridlib.errors import InputError, out_of_range, refuse
 from gridlib.files.cases import locate
+from gridlib.files.conventions import Conventions, Warn, log_warning
 from gridlib.files.formats import find_format, read_as
+from gridlib.files.headers import Layout
 from gridlib.files.matpower_nets import read_matpower_grid
 from gridlib.files.output import write_csv
-from gridlib.files.tables import PathName, Row, read_table
+from gridlib.files.tables import PathName, Row, read_layout
 
 __all__ = ["read_grid", "read_problem", "read_profile", "read_sections", "read_units", "write_sections"]
 
+UNITS = Layout(
+    "units",
+    ("unit", "bus", "min_mw", "max_mw", "ramp_mw_per_h", "cost_per_mwh"),
+    ("station",),
+    text=("unit", "bus", "station"),
+)
+PROFILE = Layout("profile", ("hour", "factor"))
+SPLIT = Layout("split", ("bus", "unit"), text=("bus", "unit"))
 
-def read_grid(source: PathName, warn: Callable[[str], None] = lambda _: None) -> Grid:
+
+def read_grid(source: PathName, warn: Warn = log_warning) -> Grid:
     """Read a transmission grid.
 
     Parameters
@@ -34,7 +44,9 @@ def read_grid(source: PathName, warn: Callable[[str], None] = lambda _: None) ->
     return grid
 
 
-def read_units(source: PathName, grid: Grid | None = None) -> list[Unit]:
+def read_units(
+    source: PathName, grid: Grid | None = None, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> list[Unit]:
     """Read the black-start units. An empty ramp is no limit.
 
     Parameters
@@ -43,27 +55,31 @@ def read_units(source: PathName, grid: Grid | None = None) -> list[Unit]:
         A file, or the name of a shipped case.
     grid
         If given, the units' buses are checked against it.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
-    columns = ("unit", "bus", "min_mw", "max_mw", "ramp_mw_per_h", "cost_per_mwh")
-    table = read_table(locate(source, "starters"), columns, text=("unit", "bus"))
-    rows_of_names: dict[str, int] = {}
-    rows_of_buses: dict[str, int] = {}
+    table = read_layout(locate(source, "starters"), UNITS, conventions, warn)
+    first_on_bus: dict[str, Row] = {}
 
     def unit(row: Row) -> Unit:
-        name = row.text("unit")
+        name = row.key("unit")
+        station = row.text("station")
         bus = bus_name(row.text("bus"), grid) if grid else row.text("bus")
-        first = rows_of_names.setdefault(name, row.number)
-        neighbour = rows_of_buses.setdefault(bus, row.number)
-        refuse(
-            None
-            if not grid or bus in grid.demand_mw
-            else f'unit "{name}" is on bus "{bus}", which is not in the case.',
-            None if first == row.number else f'unit "{name}" is already in row {first}.',
-            None if neighbour == row.number else f'unit "{name}" is on bus {bus}, as is the unit in row {neighbour}.',
-        )
+        if grid and bus not in grid.demand_mw:
+            raise InputError(f'unit "{name}" is on bus "{bus}", which is not in the case.')
+        neighbour = first_on_bus.setdefault(bus, row)
+        if neighbour is not row and not (station and station == neighbour.text("station")):
+            raise InputError(
+                f'unit "{name}" is on bus {bus}, as is the unit in row {neighbour.number}. '
+                'Give both the same name in a column "station".'
+            )
         min_mw, max_mw, cost_per_mwh = row.numbers("min_mw", "max_mw", "cost_per_mwh")
-        return Unit(name, bus, min_mw, max_mw, row.optional_number("ramp_mw_per_h"), cost_per_mwh)
+        return Unit(name, bus, min_mw, max_mw, row.optional_number("ramp_mw_per_h"), cost_per_mwh, station)
 
+    if table.is_ever_filled("ramp_mw_per_h"):
+        table.say_blanks({"ramp_mw_per_h": "no limit"})
     return table.convert(unit)
 
 
@@ -78,15 +94,21 @@ def bus_name(typed: str, grid: Grid) -> str:
     )
 
 
-def read_profile(source: PathName) -> list[float]:
+def read_profile(
+    source: PathName, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> list[float]:
     """Read the factor of each hour. The rows may come in any order, but no hour may be missing or repeated.
 
     Parameters
     ----------
     source
         A file, or the name of a shipped profile.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
-    table = read_table(locate(source, "profiles"), ("hour", "factor"))
+    table = read_layout(locate(source, "profiles"), PROFILE, conventions, warn)
 
     def hour(row: Row) -> tuple[float, int, float]:
         number, factor = row.numbers("hour", "factor")
@@ -96,7 +118,7 @@ def read_profile(source: PathName) -> list[float]:
     hours = sorted(table.convert(hour))
     refuse(
         *(
-            f"{table.path}, row {row}: "
+            f"{table.place}, row {row}: "
             + (f"hour {now:g} is already in row {above}." if now == before else f"hour {before + 1:g} is missing.")
             for (before, above, _), (now, row, _) in pairwise(hours)
             if now != before + 1
@@ -105,7 +127,14 @@ def read_profile(source: PathName) -> list[float]:
     return [factor for _, _, factor in hours]
 
 
-def read_problem(case: PathName, units: PathName | None = None, profile: PathName | None = None) -> Problem:
+def read_problem(
+    case: PathName,
+    units: PathName | None = None,
+    profile: PathName | None = None,
+    *,
+    conventions: Conventions = Conventions(),
+    warn: Warn = log_warning,
+) -> Problem:
     """Read a whole problem. Each argument is a file, or the name of a shipped one.
 
     Parameters
@@ -116,17 +145,24 @@ def read_problem(case: PathName, units: PathName | None = None, profile: PathNam
         The black-start units. A shipped case has units of its own, which are the default.
     profile
         The factor of each hour. The default is one hour at a factor of 1.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
 
     Examples
     --------
     >>> len(read_problem("ieee14", profile="day").factors)
     24
     """
-    grid = read_grid(case)
-    return Problem(grid, read_units(units or case, grid), read_profile(profile) if profile else (1.0,))
+    grid = read_grid(case, warn)
+    starters = read_units(units or case, grid, conventions=conventions, warn=warn)
+    return Problem(grid, starters, read_profile(profile, conventions=conventions, warn=warn) if profile else (1.0,))
 
 
-def read_sections(path: PathName, grid: Grid) -> dict[str, list[str]]:
+def read_sections(
+    path: PathName, grid: Grid, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> dict[str, list[str]]:
     """Read a split, with the columns `bus, unit`. A bus with no unit is dark.
 
     Parameters
@@ -135,9 +171,13 @@ def read_sections(path: PathName, grid: Grid) -> dict[str, list[str]]:
         The file.
     grid
         The transmission grid.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
     sections: dict[str, list[str]] = {}
-    for row in read_table(path, ("bus", "unit"), text=("bus", "unit")).convert(lambda row: row):
+    for row in read_layout(path, SPLIT, conventions, warn).convert(lambda row: row):
         if row.text("unit"):
             sections.setdefault(row.text("unit"), []).append(bus_name(row.text("bus"), grid))
     return sections

@@ -7,23 +7,32 @@ from dataclasses import replace
 
 from gridlib.blocks.inputs import Demand, Feeder, Relay, Selection
 from gridlib.errors import InputError, refuse
+from gridlib.files.conventions import Conventions, Warn, log_warning
+from gridlib.files.demand.quantities import bare_name
+from gridlib.files.headers import Layout
 from gridlib.files.output import write_csv
-from gridlib.files.tables import PathName, Row, read_table
+from gridlib.files.tables import PathName, Row, read_layout
 
 __all__ = ["read_feeders", "read_selection", "write_feeders", "write_selection"]
 
 OPTIONAL = ("region", "voll", "cost_flexible", "preselected", "excluded")
+FEEDERS = Layout("feeders", ("feeder", "cost"), OPTIONAL, text=("feeder", "region", "preselected", "excluded"))
+SELECTION = Layout("selection", ("feeder", "block"), ("flexible",), text=("feeder", "flexible"))
 
 
-def read_feeders(path: PathName) -> list[Feeder]:
+def read_feeders(path: PathName, *, conventions: Conventions = Conventions(), warn: Warn = log_warning) -> list[Feeder]:
     """Read each feeder's cost, and whatever else is given of it.
 
     Parameters
     ----------
     path
         The file.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
-    table = read_table(path, ("feeder", "cost"), OPTIONAL, text=("feeder", "region", "preselected", "excluded"))
+    table = read_layout(path, FEEDERS, conventions, warn)
 
     def feeder(row: Row) -> Feeder:
         name = row.key("feeder")
@@ -34,7 +43,10 @@ def read_feeders(path: PathName) -> list[Feeder]:
             name, cost, row.text("region"), voll, cost_flexible, row.truth("preselected"), row.truth("excluded")
         )
 
-    return table.convert(feeder)
+    feeders = table.convert(feeder)
+    if table.is_ever_filled("cost_flexible"):
+        table.say_blanks({"cost_flexible": "no flexible relay"})
+    return feeders
 
 
 def write_feeders(path: PathName, feeders: Sequence[Feeder]) -> None:
@@ -53,23 +65,33 @@ def write_feeders(path: PathName, feeders: Sequence[Feeder]) -> None:
 
 
 def with_listed_names(demand: Demand, feeders: Sequence[Feeder]) -> Demand:
-    """Let a header in capitals find its feeder, where only one can be meant."""
+    """Let a header in capitals, or with a unit after it, find its feeder, where only one can be meant."""
     listed = {feeder.name for feeder in feeders}
     spelling = {name.casefold(): name for name in listed}
-    names = tuple(name if name in listed else spelling.get(name.casefold(), name) for name in demand.feeders)
+
+    def listed_name(name: str) -> str:
+        return name if name in listed else spelling.get(name.casefold(), spelling.get(bare_name(name), name))
+
+    names = tuple(map(listed_name, demand.feeders))
     is_clear = len(spelling) == len(listed) and len(set(names)) == len(names)
     return replace(demand, feeders=names) if is_clear and names != demand.feeders else demand
 
 
-def read_selection(path: PathName) -> dict[str, Relay]:
+def read_selection(
+    path: PathName, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> dict[str, Relay]:
     """Read `feeder, block`, and `flexible` if it is there. A block that is empty or 0 means no relay.
 
     Parameters
     ----------
     path
         The file.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
-    table = read_table(path, ("feeder", "block"), ("flexible",), text=("feeder", "flexible"), may_be_empty=True)
+    table = read_layout(path, SELECTION, conventions, warn, may_be_empty=True)
 
     def relay(row: Row) -> tuple[str, Relay]:
         name = row.key("feeder")

@@ -68,8 +68,8 @@ class Format:
 
 
 FORMATS = [
-    Format("table", "a workbook", (".xlsx", ".xlsm"), "gridlib.files.cells:workbook_sheets", first_bytes=ZIP),
-    Format("table", "Parquet", (".parquet",), "gridlib.files.cells:parquet_sheets", first_bytes=PARQUET),
+    Format("table", "a workbook", (".xlsx", ".xlsm"), "gridlib.files.workbooks:workbook_sheets", first_bytes=ZIP),
+    Format("table", "Parquet", (".parquet",), "gridlib.files.parquet:parquet_sheets", first_bytes=PARQUET),
     Format("network", "pandapower's .json", (".json",), "gridlib.files.pandapower_nets:read_pandapower"),
     Format("network", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower"),
     Format("transmission case", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower_grid"),
@@ -92,9 +92,8 @@ def read_as(found: Format, path: Path, *arguments: Any) -> Any:
     try:
         return reader(*arguments)
     except InputError as error:
-        if all(path.name in fault for fault in error.faults):
-            raise
-        raise InputError(*(fault if path.name in fault else f"{path}: {fault}" for fault in error.faults)) from None
+        error.faults = tuple(fault if path.name in fault else f"{path}: {fault}" for fault in error.faults)
+        raise
 
 
 def format_names(holds: Holds) -> str:

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import networkx as nx
 
-from gridlib.errors import out_of_range, refuse, some
-from gridlib.network import Device, Line, Network, Node
+from gridlib.errors import InputError, did_you_mean, out_of_range, refuse, some
+from gridlib.files.branches import (
+    PROTECTIVE,
+    Branch,
+    Bus,
+    Failures,
+    Load,
+    from_upstream,
+    in_natural_order,
+    merge_buses,
+    merge_parallel,
+    together,
+)
+from gridlib.files.conventions import Warn
+from gridlib.network import Device, Line, Network, NetworkError, Node
 from gridlib.network.elements import DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H, SWITCHGEAR
 from gridlib.network.model import MOST_NODES
 
-Warn = Callable[[str], None]
+LOW_VOLTAGE_KV = 1.0
 
 
 @dataclass(frozen=True)
@@ -31,9 +43,13 @@ class Assumptions:
     repair_h, switching_h
         The hours until a failure is repaired, and until it is isolated.
     switchgear
-        The switchgear at every node. The default is "manual" if no line has a switch, and "none" otherwise.
+        The switchgear at every node. The default is "manual" if the network has no closed switch, and "none" otherwise.
     breakers
         Whether to add a breaker at the head of each feeder that has none.
+    fuses
+        Whether to add a fuse to each transformer down to 1 kV or less that has no protection.
+    open_lines
+        The names of branches to take out of service, so that no loop is left.
     """
 
     kw_per_customer: float = 3.0
@@ -43,8 +59,12 @@ class Assumptions:
     switching_h: float = DEFAULT_SWITCHING_H
     switchgear: str | None = None
     breakers: bool = True
+    fuses: bool = True
+    open_lines: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        refuse("open_lines must be a list, not one string." if isinstance(self.open_lines, str) else None)
+        object.__setattr__(self, "open_lines", tuple(self.open_lines))
         refuse(
             out_of_range("kw_per_customer", self.kw_per_customer, above=0),
             *(
@@ -55,187 +75,216 @@ class Assumptions:
         )
 
 
-class Bus(NamedTuple):
-    """A bus as another tool has it. `customers` is None if it does not say."""
-
-    name: str
-    is_source: bool
-    load_kw: float
-    kv: float | None
-    customers: float | None = None
-    x: float | None = None
-    y: float | None = None
-
-
-class Branch(NamedTuple):
-    """A branch, with the kind of device at either end that has one. Only a "line" can fail."""
-
-    name: str
-    kind: Literal["line", "transformer", "coupler"]
-    ends: tuple[str, str]
-    devices: tuple[str | None, str | None] = (None, None)
-    capacity_kw: float | None = None
-    ohm: complex = 0j
-    length_km: float | None = None
-    failure_rate: float | None = None
-
-    @property
-    def is_open(self) -> bool:
-        """Whether it carries nothing in normal running."""
-        return "open" in self.devices
+class NotRadialError(InputError):
+    """A sound network from another tool has a loop, or no source."""
 
 
 def assemble(buses: Sequence[Bus], branches: Sequence[Branch], assumptions: Assumptions, warn: Warn) -> Network:
-    """Join what runs in parallel, drop what no source feeds, and add the reliability data."""
-    refuse(
-        out_of_range("the number of buses", len(buses), at_most=MOST_NODES),
-        None if any(bus.is_source for bus in buses) else "no bus is a source: there is no external grid or slack.",
-    )
-    sources = [bus.name for bus in buses if bus.is_source]
-    node_of = _merge_buses(buses, branches, warn)
+    """Make a radial network. It does not depend on the order of the rows, or on which end of a branch comes first."""
+    refuse(out_of_range("the number of buses", len(buses), at_most=MOST_NODES))
+    if not any(bus.is_source for bus in buses):
+        raise NotRadialError("no bus is a source: there is no external grid or slack.")
+    branches = _with_loops_opened(branches, assumptions.open_lines)
+    switchgear = _switchgear(branches, assumptions, warn)
+    node_of = merge_buses(buses, branches, warn)
     branches = [b._replace(ends=(node_of[b.ends[0]], node_of[b.ends[1]])) for b in branches]
-    closed: nx.Graph[str] = nx.Graph([b.ends for b in branches if not b.is_open])
-    closed.add_nodes_from(node_of.values())
-    fed = {
-        node for part in nx.connected_components(closed) if any(node_of[s] in part for s in sources) for node in part
-    }
-    if unfed := [bus for bus in buses if node_of[bus.name] not in fed]:
-        load_kw = sum(bus.load_kw for bus in unfed)
+    sources = sorted({node_of[bus.name] for bus in buses if bus.is_source})
+    depth = _depths(sources, branches)
+    members: dict[str, list[Bus]] = {}
+    for bus in sorted(buses, key=lambda each: in_natural_order(each.name)):
+        members.setdefault(node_of[bus.name], []).append(bus)
+    kv = {name: own[0].kv for name, own in members.items()}
+    _say_left_out([bus for bus in buses if node_of[bus.name] not in depth], branches, depth, warn)
+
+    branches = [from_upstream(b, depth, kv) for b in branches if _joins_fed_nodes(b, depth)]
+    _say_rates(buses, branches, assumptions, warn)
+    branches = [branch._replace(failures=_failures_of(branch, assumptions)) for branch in branches]
+    branches = _with_fuses(branches, kv, warn) if assumptions.fuses else branches
+    branches = _with_breakers(branches, sources, warn) if assumptions.breakers else branches
+    branches = sorted(merge_parallel(branches, warn), key=_place_in_table)
+    if negative := [branch.name for branch in branches if min(branch.ohm.real, branch.ohm.imag) < 0]:
+        warn(f"a negative resistance or reactance counts as 0, on {some(negative)}.")
+
+    nodes = _nodes({name: own for name, own in members.items() if name in depth}, switchgear, assumptions, warn)
+    devices = [Device(kind, b.name, end) for b in branches for kind, end in zip(b.devices, b.ends, strict=True) if kind]
+    try:
+        return Network(tuple(nodes), tuple(map(_line, branches)), tuple(devices))
+    except NetworkError as error:
+        if not any("completes" in fault for fault in error.faults):
+            raise
+        raise NotRadialError(
+            *error.faults[:5], "To open a line in each loop, name them with --open LINE,LINE."
+        ) from None
+
+
+def _with_loops_opened(branches: Sequence[Branch], names: Sequence[str]) -> list[Branch]:
+    known = {name for branch in branches for name in (branch.name, *branch.other_names)}
+    refuse(*(f'--open: there is no line "{name}".{did_you_mean(name, known)}' for name in names if name not in known))
+    opened = set(names)
+    return [
+        branch if opened.isdisjoint((branch.name, *branch.other_names)) else branch.taken_out() for branch in branches
+    ]
+
+
+def _switchgear(branches: Sequence[Branch], assumptions: Assumptions, warn: Warn) -> str:
+    if assumptions.switchgear:
+        return assumptions.switchgear
+    if any(
+        kind not in (None, "open") for branch in branches if branch.kind != "transformer" for kind in branch.devices
+    ):
+        return "none"
+    warn(
+        "there is no closed switch on a line or between buses, "
+        "so every node is assumed to have manual switchgear (--switchgear)."
+    )
+    return "manual"
+
+
+def _depths(sources: list[str], branches: Sequence[Branch]) -> dict[str, int]:
+    """For each node that has power, the number of branches between it and a source."""
+    closed: nx.Graph[str] = nx.Graph([branch.ends for branch in branches if not branch.is_open])
+    closed.add_nodes_from(sources)
+    return {node: depth for depth, layer in enumerate(nx.bfs_layers(closed, sources)) for node in layer}
+
+
+def _joins_fed_nodes(branch: Branch, depth: dict[str, int]) -> bool:
+    one, other = branch.ends
+    return one != other and one in depth and other in depth
+
+
+def _say_left_out(unfed: list[Bus], branches: Sequence[Branch], depth: dict[str, int], warn: Warn) -> None:
+    if unfed:
+        load_kw = sum(load.kw for bus in unfed for load in bus.loads)
         warn(
             f"no source feeds these buses, with {load_kw:,.0f} kW, so they are left out: {some(b.name for b in unfed)}."
         )
-    branches = [b for b in branches if b.ends[0] != b.ends[1] and set(b.ends) <= fed]
-    _say_rates(branches, assumptions, warn)
-    branches = _merge_parallel([_with_rate(branch, assumptions) for branch in branches], warn)
-
-    has_switches = any(kind in ("switch", "breaker") for b in branches if b.kind == "line" for kind in b.devices)
-    switchgear = assumptions.switchgear or ("none" if has_switches else "manual")
-    if switchgear != "none" and not assumptions.switchgear:
-        warn("no line has a closed switch, so every node is assumed to have manual switchgear (--switchgear).")
-    members: dict[str, list[Bus]] = {}
-    for bus in buses:
-        if node_of[bus.name] in fed:
-            members.setdefault(node_of[bus.name], []).append(bus)
-    nodes = _nodes(members, switchgear, assumptions, warn)
-    hours = assumptions.repair_h, assumptions.switching_h
-    lines = [
-        Line(
-            b.name,
-            *b.ends,
-            b.capacity_kw,
-            b.length_km,
-            max(0.0, b.ohm.real),
-            max(0.0, b.ohm.imag),
-            b.failure_rate or 0.0,
-            *hours,
-        )
-        for b in branches
-    ]
-    devices = [Device(kind, b.name, end) for b in branches for kind, end in zip(b.devices, b.ends, strict=True) if kind]
-    if assumptions.breakers and (heads := _unprotected_heads(branches, [node_of[source] for source in sources])):
-        warn(f"a breaker is assumed at the head of each feeder that has none, {len(heads)} in all (--no-breakers).")
-        devices = [device for device in devices if device.site not in heads] + [
-            Device("breaker", *site) for site in heads
-        ]
-    return Network(tuple(nodes), tuple(lines), tuple(devices))
+    if lost := [b.name for b in branches if b.kind != "coupler" and not _joins_fed_nodes(b, depth)]:
+        warn(f"these branches lead to a bus with no power, or back to their own, and are left out: {some(lost)}.")
 
 
-def _merge_buses(buses: Sequence[Bus], branches: Sequence[Branch], warn: Warn) -> dict[str, str]:
-    """A closed coupler stays a switch unless it is on a loop. Sources whose transformers share a busbar become one."""
-    closed = [b for b in branches if not b.is_open]
-    sources = [bus.name for bus in buses if bus.is_source]
-    graph: nx.MultiGraph[Any] = nx.MultiGraph([*(b.ends for b in closed), *((0, source) for source in sources)])
-    bridges = {frozenset(edge) for edge in nx.bridges(graph)}
-    groups = nx.utils.UnionFind(bus.name for bus in buses)
-    for branch in closed:
-        if branch.kind == "coupler" and frozenset(branch.ends) not in bridges:
-            groups.union(*branch.ends)
-    feeding: dict[str, str] = {}
-    for high, low in [(groups[b.ends[0]], groups[b.ends[1]]) for b in closed if b.kind == "transformer"]:
-        if groups[high] in {groups[source] for source in sources}:
-            groups.union(high, feeding.setdefault(low, high))
-    first: dict[str, str] = {}
-    node_of = {bus.name: first.setdefault(groups[bus.name], bus.name) for bus in buses}
-    if joined := [f"{bus} into {node}" for bus, node in node_of.items() if bus != node]:
-        warn(f"coupled buses are merged: {some(joined)}.")
-    return node_of
+def _place_in_table(branch: Branch) -> tuple[object, ...]:
+    """By the bus that it feeds, with the ties last. A branch's name may come from the number of its row."""
+    upstream, downstream = map(in_natural_order, branch.ends)
+    figures = str(branch._replace(name="", other_names=()))
+    return branch.is_open, downstream, upstream, figures
 
 
-def _merge_parallel(branches: list[Branch], warn: Warn) -> list[Branch]:
-    groups: dict[object, list[Branch]] = {}
-    for branch in branches:
-        groups.setdefault(branch.name if branch.is_open else frozenset(branch.ends), []).append(branch)
-    if joined := [" and ".join(b.name for b in group) for group in groups.values() if len(group) > 1]:
-        warn(f"branches in parallel are merged, each under the first name: {some(joined)}.")
-    return [
-        group[0]._replace(
-            capacity_kw=None if any(b.capacity_kw is None for b in group) else sum(b.capacity_kw or 0 for b in group),
-            ohm=1 / admittance if all(b.ohm for b in group) and (admittance := sum(1 / b.ohm for b in group)) else 0j,
-            failure_rate=sum(b.failure_rate or 0 for b in group),
-        )
-        for group in groups.values()
-    ]
-
-
-def _with_rate(branch: Branch, assumptions: Assumptions) -> Branch:
-    if branch.kind != "line" or branch.failure_rate is not None:
-        return branch
-    km = branch.length_km
-    return branch._replace(
-        failure_rate=assumptions.failures_per_line if km is None else km * assumptions.failures_per_km
+def _failures_of(branch: Branch, assumptions: Assumptions) -> Failures:
+    by_length = (
+        assumptions.failures_per_line if branch.length_km is None else branch.length_km * assumptions.failures_per_km
     )
+    return _completed(branch.failures, by_length if branch.kind == "line" else 0.0, assumptions)
 
 
-def _say_rates(branches: list[Branch], assumptions: Assumptions, warn: Warn) -> None:
-    lengths = [b.length_km for b in branches if b.kind == "line" and b.failure_rate is None]
+def _completed(own: Failures, failure_rate: float, assumptions: Assumptions) -> Failures:
+    assumed = failure_rate, assumptions.repair_h, assumptions.switching_h
+    return Failures(*(default if given is None else given for given, default in zip(own, assumed, strict=True)))
+
+
+def _say_rates(buses: Sequence[Bus], branches: list[Branch], assumptions: Assumptions, warn: Warn) -> None:
+    lines = [branch for branch in branches if branch.kind == "line"]
+    lengths = [line.length_km for line in lines if line.failures.failure_rate is None]
+    which = "lines" if len(lengths) == len(lines) else f"the {len(lengths)} lines with no failure_rate"
     if any(km is not None for km in lengths):
-        warn(f"lines are assumed to fail {assumptions.failures_per_km:g} times a year for each km (--failures-per-km).")
+        warn(
+            f"{which} are assumed to fail {assumptions.failures_per_km:g} times a year for each km (--failures-per-km)."
+        )
     if None in lengths:
         warn(f"each line is assumed to fail {assumptions.failures_per_line:g} times a year (--failures-per-line).")
-    warn(
-        f"a repair is assumed to take {assumptions.repair_h:g} h (--repair-h), and switching "
-        f"{assumptions.switching_h:g} h (--switching-h). Transformers and buses never fail."
+    others = [bus.failures for bus in buses] + [branch.failures for branch in branches if branch.kind != "line"]
+    failing = [line.failures for line in lines] + [failures for failures in others if failures.failure_rate]
+    times = {
+        "repair_h": f"a repair takes {assumptions.repair_h:g} h (--repair-h)",
+        "switching_h": f"switching takes {assumptions.switching_h:g} h (--switching-h)",
+    }
+    if assumed := [words for name, words in times.items() if any(getattr(each, name) is None for each in failing)]:
+        warn(f"where the file does not say, it is assumed that {' and '.join(assumed)}.")
+    if any(branch.kind == "transformer" and branch.failures.failure_rate is None for branch in branches):
+        warn("a transformer with no failure_rate is assumed never to fail.")
+
+
+def _with_fuses(branches: list[Branch], kv: dict[str, float], warn: Warn) -> list[Branch]:
+    def needs_fuse(branch: Branch) -> bool:
+        upstream, downstream = branch.ends
+        is_bare = not branch.is_open and set(branch.devices).isdisjoint(PROTECTIVE)
+        return branch.kind == "transformer" and is_bare and kv[downstream] <= LOW_VOLTAGE_KV < kv[upstream]
+
+    if count := sum(map(needs_fuse, branches)):
+        warn(
+            "a fuse is assumed on each transformer down to 1 kV or less that has no protection, "
+            f"{count} in all (--no-fuses)."
+        )
+    return [b._replace(devices=("fuse", b.devices[1])) if needs_fuse(b) else b for b in branches]
+
+
+def _with_breakers(branches: list[Branch], sources: list[str], warn: Warn) -> list[Branch]:
+    """The first line of each feeder gets one, unless it has protection on it or on a coupler of its own."""
+    leaving: dict[str, list[Branch]] = {}
+    for branch in branches:
+        if branch.devices[0] != "open":
+            leaving.setdefault(branch.ends[0], []).append(branch)
+    heads = set()
+    waiting = [(source, False) for source in sources]
+    seen = set(sources)
+    for node, is_guarded in waiting:
+        own = leaving.get(node, [])
+        is_alone = len({branch.ends for branch in own}) == 1
+        for branch in own:
+            if branch.kind == "line" and branch.devices[0] not in PROTECTIVE and not (is_guarded and is_alone):
+                heads.add(branch)
+            elif branch.kind != "line" and not branch.is_open and branch.ends[1] not in seen:
+                seen.add(branch.ends[1])
+                waiting.append(
+                    (branch.ends[1], branch.kind == "coupler" and not set(branch.devices).isdisjoint(PROTECTIVE))
+                )
+    if heads:
+        warn(f"a breaker is assumed at the head of each feeder that has none, {len(heads)} in all (--no-breakers).")
+    return [b._replace(devices=("breaker", b.devices[1])) if b in heads else b for b in branches]
+
+
+def _line(branch: Branch) -> Line:
+    failure_rate, repair_h, switching_h = (figure or 0.0 for figure in branch.failures)
+    r_ohm = max(0.0, branch.ohm.real)
+    x_ohm = max(0.0, branch.ohm.imag)
+    return Line(
+        branch.name,
+        *branch.ends,
+        branch.capacity_kw,
+        branch.length_km,
+        r_ohm,
+        x_ohm,
+        failure_rate,
+        repair_h,
+        switching_h,
     )
 
 
 def _nodes(members: dict[str, list[Bus]], switchgear: str, assumptions: Assumptions, warn: Warn) -> list[Node]:
     buses = [bus for own in members.values() for bus in own]
-    if exporting := [bus.name for bus in buses if bus.load_kw < 0]:
+    if exporting := [bus.name for bus in buses if any(load.kw < 0 for load in bus.loads)]:
         warn(f"a negative load counts as none, at {some(exporting)}.")
-    if any(bus.customers is None and bus.load_kw > 0 for bus in buses):
+    if any(load.customers is None and load.kw > 0 for bus in buses for load in bus.loads):
         warn(f"one customer is assumed for each {assumptions.kw_per_customer:g} kW of load (--kw-per-customer).")
 
-    def customers(bus: Bus) -> float:
-        guess = max(1, round(min(bus.load_kw / assumptions.kw_per_customer, 1e15))) if bus.load_kw > 0 else 0
-        return guess if bus.customers is None else bus.customers
+    def customers(load: Load) -> float:
+        guess = max(1, round(min(load.kw / assumptions.kw_per_customer, 1e15))) if load.kw > 0 else 0
+        return guess if load.customers is None else load.customers
 
-    return [
-        replace(
-            Node(name, any(bus.is_source for bus in own), sum(map(customers, own)), switchgear=switchgear),
-            load_kw=round(sum(max(0.0, bus.load_kw) for bus in own), 9),
-            kv=own[0].kv,
-            x=own[0].x,
-            y=own[0].y,
+    nodes = []
+    for name, own in members.items():
+        loads = [load for bus in own for load in bus.loads]
+        failures = together(_completed(bus.failures, 0.0, assumptions) for bus in own)
+        nodes.append(
+            Node(
+                name,
+                source=any(bus.is_source for bus in own),
+                customers=sum(map(customers, loads)),
+                load_kw=round(sum(max(0.0, load.kw) for load in loads), 9),
+                switchgear=switchgear,
+                kv=own[0].kv,
+                x=own[0].x,
+                y=own[0].y,
+                **(failures._asdict() if failures.failure_rate else {}),
+            )
         )
-        for name, own in members.items()
-    ]
-
-
-def _unprotected_heads(branches: list[Branch], sources: list[str]) -> list[tuple[str, str]]:
-    """The first line of each feeder, if no breaker of its own is on it or on the coupler before it."""
-    at: dict[str, list[Branch]] = {}
-    for branch in branches:
-        for end in () if branch.is_open else branch.ends:
-            at.setdefault(end, []).append(branch)
-    heads = []
-    waiting = [(source, False) for source in dict.fromkeys(sources)]
-    seen = set(sources)
-    for node, is_guarded in waiting:
-        for branch in at.get(node, ()):
-            near = branch.ends.index(node)
-            if branch.kind == "line" and branch.devices[near] != "breaker" and not (is_guarded and len(at[node]) == 2):
-                heads.append((branch.name, node))
-            elif branch.kind != "line" and branch.ends[1 - near] not in seen:
-                seen.add(branch.ends[1 - near])
-                waiting.append((branch.ends[1 - near], branch.kind == "coupler" and "breaker" in branch.devices))
-    return heads
+    return nodes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,20 +12,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlib.errors import InputError, did_you_mean
-from gridlib.files import blackstart, blocks, cells, networks, relays
+from gridlib.files import blackstart, blocks, networks, relays
 from gridlib.files.cases import KINDS, shipped
-from gridlib.files.demand import Conventions, read_readings
+from gridlib.files.content import MOST_DEMAND_BYTES, read_members
+from gridlib.files.conventions import Conventions, Warn
+from gridlib.files.demand import read_readings
+from gridlib.files.demand.clock import is_time_title
+from gridlib.files.encodings import decode
+from gridlib.files.foreign import refuse_foreign, refuse_foreign_tables
 from gridlib.files.formats import PARQUET, find_format
-from gridlib.files.importing import Assumptions
-from gridlib.files.tables import ROWS_ABOVE_HEADER, PathName, column_name, read_table
+from gridlib.files.headers import Layout
+from gridlib.files.importing import Assumptions, NotRadialError
+from gridlib.files.parquet import parquet_header
+from gridlib.files.sheets import ROWS_ABOVE_HEADER, Sheet, read_sheets
+from gridlib.files.tables import Header, PathName, best_header, read_layout
+from gridlib.files.times import looks_like_date
 
 Summary = dict[str, Any]
 SAMPLE_BYTES = 2_000_000
+MOST_COLUMNS = 100
+"""Only a file of demand is wider."""
 
 
-def describe(
-    sources: list[PathName], conventions: Conventions, assumptions: Assumptions | None, warn: Callable[[str], None]
-) -> Summary:
+def describe(sources: list[PathName], conventions: Conventions, assumptions: Assumptions | None, warn: Warn) -> Summary:
     """Read any input as its command would. Several files together must be demand."""
     path = _locate(sources[0])
     if len(sources) > 1:
@@ -33,19 +42,25 @@ def describe(
     is_grid = path.is_file() and find_format("transmission case", path)
     if path.is_file() and find_format("network", path):
         try:
-            return _network(path, assumptions, warn)
-        except InputError as error:
-            if not (is_grid and any("completes" in fault or "no bus is a source" in fault for fault in error.faults)):
+            return _network(path, assumptions, conventions, warn)
+        except NotRadialError:
+            if not is_grid:
                 raise
-            warn(f"{path}: is not radial, so it serves `gridlib blackstart`, but not Parts III and IV.")
+            warn(
+                f"{path}: is not radial. It serves `gridlib blackstart`, "
+                "and Parts III and IV if --open opens its loops."
+            )
     if is_grid:
         return _transmission(path, warn)
-    kind = _kind_of(path)
+    kind = _kind_of(path, conventions)
     if kind == "demand":
         return _demand(sources, conventions, warn)
     if kind == "network":
-        return _network(path, assumptions, warn)
-    return {"kind": kind} | TABLES[kind].summarise(path)
+        return _network(path, assumptions, conventions, warn)
+    try:
+        return {"kind": kind} | TABLES[kind].summarise(path, conventions=conventions, warn=warn)
+    except InputError as error:
+        raise InputError(f"{path}: is nearest to a table of {kind}, and is read as one.", *error.faults) from None
 
 
 def _locate(source: PathName) -> Path:
@@ -55,31 +70,75 @@ def _locate(source: PathName) -> Path:
     return Path(source) if Path(source).exists() else cases[str(source)]
 
 
-def _kind_of(path: Path) -> str:
+def _kind_of(path: Path, conventions: Conventions) -> str:
+    """The kind whose columns are all there, or else demand if there are times, or else the nearest kind."""
     if path.is_dir():
-        return (
-            "network"
-            if any(file.name.lower().startswith(("nodes.", "lines.")) for file in path.iterdir())
-            else "demand"
+        names = [file.name.lower().partition(".")[0] for file in path.iterdir()]
+        refuse_foreign_tables(path, names)
+        return "network" if {"nodes", "lines"} & set(names) else "demand"
+    sheets = _first_rows(path, conventions)
+    if sheets is None:
+        return "demand"
+    refuse_foreign_tables(path, [sheet.name for sheet in sheets])
+    narrow = [
+        replace(s, rows=[row for row in s.rows[:ROWS_ABOVE_HEADER] if len(row[1]) < MOST_COLUMNS]) for s in sheets
+    ]
+    layouts = {layout.name: layout for layout in networks.LAYOUTS} | {
+        kind: each.layout for kind, each in TABLES.items()
+    }
+    headers = {
+        kind: max((best_header(sheet, layout, conventions) for sheet in narrow), key=_shown_and_fit, default=None)
+        for kind, layout in layouts.items()
+    }
+    fits = {kind: header.fit for kind, header in headers.items() if header}
+    shares = {kind: fit / len(layouts[kind].required) for kind, fit in fits.items()}
+    nearest = max(fits, key=lambda kind: (shares[kind] == 1 and kind != "split", fits[kind], shares[kind]), default="")
+    is_complete = shares.get(nearest) == 1
+    is_close = fits.get(nearest, 0) > 2
+    if not (is_complete or is_close) and _has_times(sheets, conventions):
+        return "demand"
+    if shares.get(nearest, 0) < 1 / 3:
+        refuse_foreign(path)
+        kinds = "; ".join(f"{kind}: {', '.join(layout.required)}" for kind, layout in layouts.items())
+        raise InputError(
+            f"{path}: has the columns of no table that gridlib reads. Those are demand: time, "
+            f"and a column for each feeder; {kinds}."
         )
-    content = cells.read_bytes(path, cells.MOST_DEMAND_BYTES)
+    if nearest in TABLES:
+        return nearest
+    if not any(sheet.name for sheet in sheets):
+        raise InputError(
+            f"{path}: looks like the {nearest} of a network, "
+            f"which needs the columns {', '.join(layouts[nearest].required)}. "
+            "Give the folder that has nodes.csv, lines.csv and devices.csv."
+        )
+    return "network"
+
+
+def _shown_and_fit(header: Header) -> tuple[bool, int]:
+    return header.fit > 0 and not header.sheet.is_hidden, header.fit
+
+
+def _first_rows(path: Path, conventions: Conventions) -> list[Sheet] | None:
+    """The start of each sheet, or None for an archive of several files. The real reader gives the warnings later."""
+    (_, content), *others = read_members(path, MOST_DEMAND_BYTES)
+    if others:
+        return None
     if content.startswith(PARQUET):
-        headers = [list(cells.read_parquet(content, path).columns)]
-    else:
-        sample = (
-            content
-            if find_format("table", path, content) or len(content) < SAMPLE_BYTES
-            else cells.decode(content, path)[:SAMPLE_BYTES].encode()
-        )
-        headers = [
-            row for _, grid in cells.readings(path, sample) for _, row in grid[:ROWS_ABOVE_HEADER] if len(row) < 100
-        ]
-    names = [set(map(column_name, header)) for header in headers]
-    signatures = {"network": {"node", "source"}} | {kind: table.columns for kind, table in TABLES.items()}
-    return next((kind for kind, needs in signatures.items() if any(needs <= each for each in names)), "demand")
+        return [Sheet([(1, parquet_header(content, path))])]
+    if len(content) > SAMPLE_BYTES and not find_format("table", path, content):
+        content = decode(content, path, conventions.encoding, lambda _: None)[:SAMPLE_BYTES].encode()
+    return read_sheets(path, content, conventions, lambda _: None)
 
 
-def _demand(sources: list[PathName], conventions: Conventions, warn: Callable[[str], None]) -> Summary:
+def _has_times(sheets: list[Sheet], conventions: Conventions) -> bool:
+    rows = [cells for sheet in sheets for _, cells in sheet.rows[:ROWS_ABOVE_HEADER] if len(cells) > 1]
+    return any(
+        is_time_title(cell, conventions) or looks_like_date(cell) for cells in rows for cell in cells[:MOST_COLUMNS]
+    )
+
+
+def _demand(sources: list[PathName], conventions: Conventions, warn: Warn) -> Summary:
     readings = read_readings(sources, conventions, warn)
     mw = readings.mw.to_numpy()
     if gaps := int(np.isnan(mw).sum()):
@@ -90,7 +149,7 @@ def _demand(sources: list[PathName], conventions: Conventions, warn: Callable[[s
         "form": ", ".join(readings.forms),
         "periods": len(mw),
         "feeders": mw.shape[1],
-        "energy_mwh": float(total_mw.sum() * readings.step_h),
+        "energy_mwh": readings.energy_mwh,
         "peak_mw": float(total_mw.max()),
         "first": str(readings.mw.index[0]),
         "last": str(readings.mw.index[-1]),
@@ -102,9 +161,9 @@ def _demand(sources: list[PathName], conventions: Conventions, warn: Callable[[s
     }
 
 
-def _network(path: Path, assumptions: Assumptions | None, warn: Callable[[str], None]) -> Summary:
+def _network(path: Path, assumptions: Assumptions | None, conventions: Conventions, warn: Warn) -> Summary:
     notes: list[str] = []  # They are held back, in case the file turns out to be a transmission case.
-    network = networks.read_network(path, notes.append, assumptions)
+    network = networks.read_network(path, notes.append, assumptions, conventions=conventions)
     for note in notes:
         warn(note)
     return {
@@ -120,7 +179,7 @@ def _network(path: Path, assumptions: Assumptions | None, warn: Callable[[str], 
     }
 
 
-def _transmission(path: Path, warn: Callable[[str], None]) -> Summary:
+def _transmission(path: Path, warn: Warn) -> Summary:
     grid = blackstart.read_grid(path, warn)
     return {
         "kind": "transmission case",
@@ -132,31 +191,24 @@ def _transmission(path: Path, warn: Callable[[str], None]) -> Summary:
     }
 
 
-def _at_either_frequency(read: Callable[[Path, float], Any], path: Path) -> Any:
-    """The nominal frequency is an option of the command that uses the file."""
-    with suppress(InputError):
-        return read(path, 50.0)
-    return read(path, 60.0)
-
-
-def _units(path: Path) -> Summary:
-    systems = relays.read_systems(path)
+def _units(path: Path, **options: Any) -> Summary:
+    systems = relays.read_systems(path, **options)
     names = list(dict.fromkeys(unit.name for system in systems for unit in system.units))
     output_mw = max(sum(unit.output_mw for unit in system.units) for system in systems)
     return {"units": len(names), "levels": len(systems), "output_mw": output_mw, "names": names}
 
 
-def _settings(path: Path) -> Summary:
-    stages = _at_either_frequency(relays.read_settings, path)
+def _settings(path: Path, **options: Any) -> Summary:
+    stages = relays.read_settings(path, **options)
     return {"stages": len(stages), "shed_pct": sum(stage.shed_pct for stage in stages)}
 
 
-def _limits(path: Path) -> Summary:
-    return {"rows": len(_at_either_frequency(relays.read_limits, path))}
+def _limits(path: Path, **options: Any) -> Summary:
+    return {"rows": len(relays.read_limits(path, **options))}
 
 
-def _feeders(path: Path) -> Summary:
-    feeders = blocks.read_feeders(path)
+def _feeders(path: Path, **options: Any) -> Summary:
+    feeders = blocks.read_feeders(path, **options)
     return {
         "feeders": len(feeders),
         "preselected": sum(feeder.preselected for feeder in feeders),
@@ -166,42 +218,42 @@ def _feeders(path: Path) -> Summary:
     }
 
 
-def _selection(path: Path) -> Summary:
-    selection = blocks.read_selection(path)
+def _selection(path: Path, **options: Any) -> Summary:
+    selection = blocks.read_selection(path, **options)
     in_block = Counter(str(relay.block) for relay in selection.values())
     return {"feeders": len(selection), "blocks": dict(sorted(in_block.items()))}
 
 
-def _profile(path: Path) -> Summary:
-    factors = blackstart.read_profile(path)
+def _profile(path: Path, **options: Any) -> Summary:
+    factors = blackstart.read_profile(path, **options)
     return {"hours": len(factors), "least_factor": min(factors), "most_factor": max(factors)}
 
 
-def _black_start_units(path: Path) -> Summary:
-    units = blackstart.read_units(path)
+def _black_start_units(path: Path, **options: Any) -> Summary:
+    units = blackstart.read_units(path, **options)
     return {"units": len(units), "max_mw": sum(unit.max_mw for unit in units), "buses": [unit.bus for unit in units]}
 
 
-def _count_rows(columns: list[str], path: Path) -> Summary:
-    return {"rows": len(read_table(path, columns).convert(lambda row: row))}
+def _count_rows(layout: Layout, path: Path, **options: Any) -> Summary:
+    return {"rows": len(read_layout(path, layout, **options).convert(lambda row: row))}
 
 
 class TableKind(NamedTuple):
     """The columns by which a kind of table is known, and what to say of it."""
 
-    columns: set[str]
-    summarise: Callable[[Path], Summary]
+    layout: Layout
+    summarise: Callable[..., Summary]
 
 
 TABLES = {
-    "black-start units": TableKind({"unit", "bus", "max_mw"}, _black_start_units),
-    "units": TableKind({"unit", "output_mw"}, _units),
-    "settings": TableKind({"setpoint_hz"}, _settings),
-    "limits": TableKind({"frequency_hz", "max_s"}, _limits),
-    "weights": TableKind({"outage", "weight"}, partial(_count_rows, ["outage", "weight"])),
-    "profile": TableKind({"hour", "factor"}, _profile),
-    "feeders": TableKind({"feeder", "cost"}, _feeders),
-    "selection": TableKind({"feeder", "block"}, _selection),
-    "split": TableKind({"bus", "unit"}, partial(_count_rows, ["bus", "unit"])),
+    "black-start units": TableKind(blackstart.UNITS, _black_start_units),
+    "units": TableKind(relays.UNITS, _units),
+    "settings": TableKind(relays.SETTINGS, _settings),
+    "limits": TableKind(relays.LIMITS, _limits),
+    "weights": TableKind(relays.WEIGHTS, partial(_count_rows, relays.WEIGHTS)),
+    "profile": TableKind(blackstart.PROFILE, _profile),
+    "feeders": TableKind(blocks.FEEDERS, _feeders),
+    "selection": TableKind(blocks.SELECTION, _selection),
+    "split": TableKind(blackstart.SPLIT, partial(_count_rows, blackstart.SPLIT)),
 }
-"""The first that fits a header is taken. A table that fits none is read as demand."""
+"""Of those that fit equally well, the first is taken."""

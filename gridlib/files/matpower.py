@@ -1,7 +1,7 @@
 """The matrices of a MATPOWER case, in either version of its format. The file is read as data, and never run.
 
 Distribution cases often end by converting units. A line that scales whole columns is understood. Any other
-line that changes the buses or the branches is refused, since to skip it would give wrong numbers.
+line that could change the buses or the branches is refused, since to skip it would give wrong numbers.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ from typing import Any
 
 from gridlib.errors import InputError, refuse
 from gridlib.files.arithmetic import evaluate, is_product
-from gridlib.files.cells import read_text
+from gridlib.files.foreign import refuse_foreign
+from gridlib.files.matlab import Statement, assigned_to, statements
 
 COLUMNS = {
     "bus": ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "BUS_AREA", "VM", "VA", "BASE_KV", "ZONE", "VMAX", "VMIN"),
@@ -29,17 +30,20 @@ REFERENCE_BUS = 3
 ISOLATED_BUS = 4
 _LEAST_COLUMNS = {"bus": 3, "branch": 11, "gen": 2}
 _FINITE = ("BUS_I", "BUS_TYPE", "PD", "F_BUS", "T_BUS", "BR_R", "BR_X", "BR_STATUS")
-_TEXT_OR_COMMENT = re.compile(r"""(?<![\w\])'])'(?:[^']|'')*'|"[^"]*"|[%#].*""")
 _BY_CODE = "this line changes the case by code, which gridlib never runs. Save it with savecase first."
-_FIELD = r"(?:\w+\.)?"
-_MATRIX = re.compile(rf"{_FIELD}(bus|branch|gen)\s*=\s*\[")
-_CHANGE = re.compile(rf"{_FIELD}(bus|branch)\b[^=]*=(?!=)|mpc\s*=(?!\s*struct\b)")
-_SCALAR = re.compile(rf"{_FIELD}(\w+)\s*=(.+)")
-_SCALING = re.compile(
-    rf"{_FIELD}(bus|branch)\s*\(\s*:\s*,([^)]+)\)\s*=\s*{_FIELD}\1\s*\(\s*:\s*,([^)]+)\)\s*\.?([*/].+)"
+_UNKNOWN_CODE = (
+    "this line runs code that could change the case, and gridlib never runs code. Save it with savecase first."
 )
-_BRACKET = re.compile(r"[\[\]{}]")
-_MARK = re.compile(r"([\[\]{}();,])")
+_MATRIX = re.compile(r"((?:\w+\.)?(bus|branch|gen))\s*=\s*\[")
+_SCALAR = re.compile(r"([\w.]+)\s*=(.+)")
+_SCALING = re.compile(r"([\w.]+)\s*\(\s*:\s*,([^)]+)\)\s*=\s*\1\s*\(\s*:\s*,([^)]+)\)\s*\.?([*/].+)")
+_OPENS = re.compile(r"(?<![\w.])(if|for|parfor|while|switch|try)\b")
+_CLOSES = re.compile(r"(?:^|\s)end(?:if|for|while|switch|_try_catch)?$")
+_RUNS_CODE = re.compile(r"(?<![\w.])(eval\w*|load|run|source|assignin|feval|clear\w*)\b")
+_HARMLESS = re.compile(
+    r"(if|elseif|else|for|parfor|while|switch|case|otherwise|try|catch|end\w*|break|continue"
+    r"|define_constants|disp|fprintf|printf|warning|error|assert|clc|format)\b"
+)
 
 
 @dataclass
@@ -64,29 +68,30 @@ class Case:
     path: Path
     base_mva: float = 100.0
     matrices: dict[str, list[Record]] = field(default_factory=dict)
+    other_fields: list[str] = field(default_factory=list)
+    """The names of the fields that are not read, such as "dcline"."""
 
 
 def read_case(path: Path) -> Case:
     """Read and check a case. Every fault is reported, with its line."""
-    case = Case(path)
+    script = _Script(Case(path))
     faults = []
-    depth = 0
-    names: dict[str, Any] = {name: float(n) for columns in COLUMNS.values() for n, name in enumerate(columns, start=1)}
-    for pieces in _statements(path):
-        number, start = pieces[0]
-        text = "".join(piece for _, piece in pieces).strip()
+    for statement in statements(path):
         try:
-            if matrix := _MATRIX.match(text):
-                kind = matrix[1]
-                refuse(_BY_CODE if depth else f"{kind} is given twice." if kind in case.matrices else None)
-                case.matrices[kind] = _matrix(kind, pieces, names)
-                names[f"mpc.{kind}"] = names[kind] = _cell_reader(case, kind)
-                continue
-            depth += bool(re.match(r"(if|for|while|switch)\b", start.strip())) - (text == "end" and depth > 0)
-            _assign(case, text, names, is_conditional=depth > 0)
+            script.follow(statement)
         except InputError as error:
-            faults += [f"{path}, {f}" if f.startswith("line ") else f"{path}, line {number}: {f}" for f in error.faults]
-    refuse(*faults)
+            faults += [f if f.startswith("line ") else f"line {statement.line}: {f}" for f in error.faults]
+    case = script.case
+    if not {"bus", "branch"} & script.matrices_named:
+        refuse_foreign(path)
+        is_three_phase = "bus3p" in case.other_fields
+        what = (
+            "a three-phase case, and gridlib reads balanced ones"
+            if is_three_phase
+            else "no MATPOWER case: it has no mpc.bus"
+        )
+        raise InputError(f"{path}: is {what}.")
+    refuse(*(f"{path}, {fault}" for fault in faults))
     refuse(
         *(
             f"{path}: has no mpc.{kind}, so it is no MATPOWER case."
@@ -98,26 +103,124 @@ def read_case(path: Path) -> Case:
     return case
 
 
-def _statements(path: Path) -> Iterator[list[tuple[int, str]]]:
-    """Each statement, without comments and text, in pieces that keep their line's number."""
-    pieces: list[tuple[int, str]] = []
-    brackets = comments = 0
-    for number, line in enumerate(re.split(r"\r\n?|\n", read_text(path)), start=1):
-        comments = max(0, comments + (line.strip() == "%{") - (line.strip() == "%}"))
-        code, goes_on, _ = _TEXT_OR_COMMENT.sub("", "" if comments else line).partition("...")
-        for piece in [
-            *(_MARK.split(code) if not brackets or _BRACKET.search(code) else re.split("(;)", code)),
-            " " if goes_on else ";",
-        ]:
-            brackets = max(0, brackets + (piece in ("[", "{", "(")) - (piece in ("]", "}", ")")))
-            if piece in (";", ",") and not brackets:
-                yield from [pieces] if pieces else []
-                pieces = []
-            elif pieces or piece.strip():
-                pieces.append((number, piece))
-    if brackets:
-        raise InputError(f'{path}, line {pieces[0][0]}: the bracket opened here is never closed. Is a "];" missing?')
-    yield from [pieces] if pieces else []
+class _Script:
+    """Follows a file statement by statement, as far as that can be done without running it."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.names: dict[str, Any] = {name: float(n) for own in COLUMNS.values() for n, name in enumerate(own, start=1)}
+        self.matrices_named: set[str] = set()
+        self.variable = ""
+        """The structure that holds the case, such as "mpc". A case of version 1 has none."""
+        self.depth = 0
+        self.may_have_returned = False
+        self.has_begun = False
+        self.has_ended = False
+
+    def follow(self, statement: Statement) -> None:
+        text = statement.text
+        if re.match(r"function\b", text):
+            self.has_ended = self.has_begun  # Any further function runs only if it is called, and a call is refused.
+            result = re.match(r"function\s+\[?(\w+)\]?\s*=", text)
+            self.variable = result[1] if result and not self.has_begun else self.variable
+        elif not self.has_ended:
+            self._run(statement, text)
+        self.has_begun = True
+
+    def _run(self, statement: Statement, text: str) -> None:
+        if (matrix := _MATRIX.match(text)) and self._field(matrix[1], may_be_first=True):
+            self._read_matrix(matrix[1], matrix[2], statement)
+            return
+        is_data = re.match(r"[\w.]+\s*=\s*[\[{]", text)
+        code = is_data[0] if is_data else text
+        self.depth += len(_OPENS.findall(code))
+        targets = assigned_to(code)
+        try:
+            if re.search(r"(?<![\w.])return$", code):
+                self.may_have_returned = True
+                self.has_ended = not self.depth
+            if _RUNS_CODE.search(code) and not (code.startswith("clear") and not self.case.matrices):
+                refuse(None if targets and re.search(r"\bload\b(?!\s*\()", code) else _UNKNOWN_CODE)
+            elif not (targets or _HARMLESS.match(code) or re.match(r"return$|clear", code)):
+                raise InputError(_UNKNOWN_CODE)
+            self._assign(text, targets)
+        finally:
+            self.depth = max(0, self.depth - bool(_CLOSES.search(code)))
+
+    @property
+    def _is_certain(self) -> bool:
+        """Whether the statement at hand is sure to run, and to run once."""
+        return not (self.depth or self.may_have_returned)
+
+    def _field(self, target: str, *, may_be_first: bool = False) -> str:
+        """The field of the case that a target belongs to, or "" if it is something else."""
+        variable, dot, rest = target.partition(".")
+        name = rest.partition(".")[0]
+        if dot and not self.variable and not self.case.matrices and (may_be_first or name in ("baseMVA", "version")):
+            self.variable = variable
+        if dot:
+            return name if variable == self.variable else ""
+        return target if not self.variable and target in (*COLUMNS, "baseMVA", "gencost", "areas") else ""
+
+    def _read_matrix(self, target: str, kind: str, statement: Statement) -> None:
+        self.matrices_named.add(kind)
+        refuse(None if self._is_certain else _BY_CODE)
+        refuse(f"{kind} is given twice." if kind in self.case.matrices else None)
+        self.case.matrices[kind] = _matrix(kind, statement.pieces, self.names)
+        self.names[target] = _cell_reader(self.case, kind)
+
+    def _assign(self, text: str, targets: list[str]) -> None:
+        scalar = _SCALAR.fullmatch(text) if len(text) < 1000 and self._is_certain else None
+        for target in targets:
+            name = self._field(target)
+            if not name and target.partition(".")[2] in ("bus", "branch"):
+                raise InputError(f"{target} belongs to a second case. Keep one case in each file.")
+            if name in ("bus", "branch"):
+                self.matrices_named.add(name)
+                refuse(None if self._is_certain and self._scale(name, text) else _BY_CODE)
+            elif name == "baseMVA":
+                refuse(None if scalar else _BY_CODE)
+                self.case.base_mva = self.names[target] = evaluate(scalar[2] if scalar else "", self.names)
+                refuse(
+                    None
+                    if 0 < self.case.base_mva < math.inf
+                    else f"baseMVA is {self.case.base_mva:g}, but must be above 0."
+                )
+            elif target == (self.variable or "mpc"):
+                self.matrices_named.add("bus")
+                refuse(
+                    None if re.search(r"=\s*(struct(\(\s*\))?|\[\s*\])$", text) and not self.case.matrices else _BY_CODE
+                )
+            elif not re.search(r"=\s*idx_\w+(\(\))?$", text):
+                self._keep(target, scalar[2] if scalar and scalar[1] == target else None)
+                if name not in ("", "version", "gen", *self.case.other_fields):
+                    self.case.other_fields.append(name)
+
+    def _keep(self, name: str, formula: str | None) -> None:
+        """Keep a variable's new value, or forget it if it is not known. That is a fault only if it is used."""
+        value = None
+        with suppress(InputError):
+            value = evaluate(formula, self.names) if formula else None
+        self.names.pop(name, None)
+        self.names |= {} if value is None else {name: value}
+
+    def _scale(self, kind: str, text: str) -> bool:
+        """Carry out a statement that multiplies or divides whole columns, and say whether it was one."""
+        scaling = _SCALING.fullmatch(text)
+        if not scaling or kind not in self.case.matrices:
+            return False
+        if not all(re.fullmatch(r"[\w\s,\[\]]+", scaling[n]) for n in (2, 3)):
+            return False
+        factor = evaluate("1" + scaling[4], self.names)
+        targets, sources = ([evaluate(c, self.names) for c in re.findall(r"\w+", scaling[n])] for n in (2, 3))
+        columns = COLUMNS[kind]
+        in_range = all(n in range(1, len(columns) + 1) for n in targets + sources)
+        if not (is_product("1" + scaling[4]) and in_range and len(targets) == len(sources)):
+            return False
+        for record in self.case.matrices[kind]:
+            scaled = [factor * record[columns[int(n) - 1]] for n in sources]
+            record.values |= {columns[int(n) - 1]: value for n, value in zip(targets, scaled, strict=True)}
+        return True
 
 
 def _matrix(kind: str, pieces: list[tuple[int, str]], names: dict[str, Any]) -> list[Record]:
@@ -155,32 +258,6 @@ def _number(cell: str, names: dict[str, Any]) -> float:
 
 def _cell_reader(case: Case, kind: str) -> Any:
     return lambda row, column: case.matrices[kind][int(row) - 1][COLUMNS[kind][int(column) - 1]]
-
-
-def _assign(case: Case, text: str, names: dict[str, Any], *, is_conditional: bool) -> None:
-    if (scaling := _SCALING.fullmatch(text)) and not is_conditional:
-        kind = scaling[1]
-        factor = evaluate("1" + scaling[4], names)
-        targets, sources = ([evaluate(c, names) for c in re.findall(r"\w+", scaling[n])] for n in (2, 3))
-        is_plain = is_product("1" + scaling[4]) and ":" not in scaling[2]
-        in_range = all(1 <= n <= len(COLUMNS[kind]) for n in targets + sources)
-        if is_plain and in_range and len(targets) == len(sources) and kind in case.matrices:
-            for record in case.matrices[kind]:
-                scaled = [factor * record[COLUMNS[kind][int(n) - 1]] for n in sources]
-                record.values |= {COLUMNS[kind][int(n) - 1]: v for n, v in zip(targets, scaled, strict=True)}
-            return
-    if _CHANGE.match(text):
-        raise InputError(_BY_CODE)
-    if indexed := re.match(r"(\w+)\s*\([^=]*=(?!=)", text):
-        names.pop(indexed[1], None)
-    if scalar := _SCALAR.fullmatch(text):
-        names.pop(scalar[1], None)
-        if scalar[1] == "baseMVA":
-            case.base_mva = names["mpc.baseMVA"] = names["baseMVA"] = evaluate(scalar[2], names)
-            refuse(None if 0 < case.base_mva < math.inf else f"baseMVA is {case.base_mva:g}, but must be above 0.")
-        elif not is_conditional:
-            with suppress(InputError):  # It is a fault only if something that we need uses it.
-                names[scalar[1]] = evaluate(scalar[2], names)
 
 
 def _faults(case: Case) -> Iterator[str]:

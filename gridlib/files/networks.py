@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import MISSING, fields
+from collections.abc import Sequence
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from gridlib.errors import InputError, refuse
+from gridlib.errors import InputError, did_you_mean, refuse, some
 from gridlib.files.cases import locate
+from gridlib.files.conventions import Conventions, Warn, log_warning
+from gridlib.files.foreign import refuse_foreign, refuse_foreign_tables
 from gridlib.files.formats import find_format, format_names, read_as, table_suffixes
+from gridlib.files.headers import Layout
 from gridlib.files.importing import Assumptions
 from gridlib.files.output import make_folder, write_csv
 from gridlib.files.pandapower_nets import from_pandapower
-from gridlib.files.tables import PathName, Row, Table, read_table
+from gridlib.files.tables import PathName, Row, Table, TableFile
 from gridlib.network import Device, Line, Network, NetworkError, Node
 from gridlib.network.elements import DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H
 from gridlib.network.faults import Fault
@@ -24,6 +27,11 @@ RELIABILITY = ("failure_rate", "repair_h", "switching_h")
 NODE_NUMBERS = ("customers", "load_kw", "generation_kw", "kv", "x", "y", *RELIABILITY)
 OPTIONAL_FOR_NODES = ("switchgear", "generation_kw", "kv", "x", "y", *RELIABILITY)
 LINE_NUMBERS = ("capacity_kw", "length_km", "r_ohm", "x_ohm", *RELIABILITY)
+LAYOUTS = (
+    Layout("nodes", ("node", "source", "customers", "load_kw"), OPTIONAL_FOR_NODES, text=("node", "switchgear")),
+    Layout("lines", ("line", "from", "to"), LINE_NUMBERS, text=("line", "from", "to")),
+    Layout("devices", ("kind", "line", "node"), text=("kind", "line", "node")),
+)
 
 
 def network_files(source: PathName) -> dict[str, Path]:
@@ -31,11 +39,13 @@ def network_files(source: PathName) -> dict[str, Path]:
     path = locate(source, "networks")
     if not path.is_dir():
         if not (find_format("network", path) or {".xlsx", ".xlsm"} & set(map(str.lower, path.suffixes))):
+            refuse_foreign(path)
             raise InputError(
                 f"{path}: a network is a folder with nodes.csv, lines.csv and devices.csv, a workbook, "
                 f"{format_names('network')}."
             )
         return dict.fromkeys(("nodes", "lines", "devices"), path)
+    refuse_foreign_tables(path, [file.name.partition(".")[0] for file in path.iterdir()])
     found: dict[str, Path] = {}
     for table in ("nodes", "lines", "devices"):
         names = [table + suffix for suffix in table_suffixes()]
@@ -49,7 +59,11 @@ def network_files(source: PathName) -> dict[str, Path]:
 
 
 def read_network(
-    source: PathName, warn: Callable[[str], None] = lambda _: None, assumptions: Assumptions | None = None
+    source: PathName,
+    warn: Warn = log_warning,
+    assumptions: Assumptions | None = None,
+    *,
+    conventions: Conventions = Conventions(),
 ) -> Network:
     """Read a distribution network.
 
@@ -58,9 +72,11 @@ def read_network(
     source
         A folder of three tables, a workbook, a file in any format of `FORMATS`, or the name of a shipped network.
     warn
-        A function that receives a sentence for each thing that was assumed or passed over.
+        A function that receives a sentence for each thing that was assumed or not used.
     assumptions
-        What a file from a power-flow tool does not say.
+        What a file from a power-flow tool does not say. Only its `open_lines` applies to gridlib's own tables.
+    conventions
+        What those tables leave open, such as their encoding.
 
     Examples
     --------
@@ -77,41 +93,15 @@ def read_network(
             lambda message: warn(f"{source}: {message}"),
         )
         return network
-    if assumptions is not None:
+    if assumptions is not None and replace(assumptions, open_lines=()) != Assumptions():
         raise InputError(
             f"{source}: has tables of its own, so put the figures there. Assumptions are for {format_names('network')}."
         )
-    return _read_tables(source, files, warn)
-
-
-class _Layout(NamedTuple):
-    """One of the three tables: its columns, those of them that hold text, and what to make of a row."""
-
-    required: Sequence[str]
-    optional: Sequence[str]
-    text: Sequence[str]
-    convert: Callable[[Row], Any]
-
-
-def _read_tables(source: PathName, files: dict[str, Path], warn: Callable[[str], None]) -> Network:
-    layouts = {
-        "nodes": _Layout(("node", "source", "customers", "load_kw"), OPTIONAL_FOR_NODES, ("node",), _node),
-        "lines": _Layout(("line", "from", "to"), LINE_NUMBERS, ("line", "from", "to"), _line),
-        "devices": _Layout(("kind", "line", "node"), (), ("kind", "line", "node"), _device),
-    }
-    tables: dict[str, Table] = {}
-    records: dict[str, list[Any]] = {"devices": []}
-    faults: list[str] = []
-    for name, path in files.items():
-        layout = layouts[name]
-        try:
-            tables[name] = read_table(path, layout.required, layout.optional, layout.text, may_be_empty=name != "nodes")
-            records[name] = tables[name].convert(layout.convert)
-        except InputError as error:
-            faults += error.faults
-    refuse(*faults)
-    if "devices" not in files:
-        warn(f"{source}: has no devices.csv, so there are no open points, and every fault trips its source.")
+    tables, records = _read_tables(files, conventions, warn)
+    _say_unused_files(locate(source, "networks"), files, warn)
+    if "devices" not in tables:
+        warn(f"{source}: has no table of devices, so there are no open points, and every fault trips its source.")
+    records["devices"] += _open_points(records["lines"], assumptions.open_lines if assumptions else ())
     try:
         network = Network(**records)  # type: ignore[arg-type]
     except NetworkError as error:
@@ -120,16 +110,59 @@ def _read_tables(source: PathName, files: dict[str, Path], warn: Callable[[str],
     return network
 
 
+def _read_tables(
+    files: dict[str, Path], conventions: Conventions, warn: Warn
+) -> tuple[dict[str, Table], dict[str, list[Any]]]:
+    """Each table that is there, and what its rows stand for. The faults of all three are raised together."""
+    makers = {"nodes": _node, "lines": _line, "devices": _device}
+    opened = {path: TableFile(path, conventions, warn) for path in dict.fromkeys(files.values())}
+    tables: dict[str, Table] = {}
+    records: dict[str, list[Any]] = {"devices": []}
+    faults: list[str] = []
+    for layout in LAYOUTS:
+        file = opened[files[layout.name]] if layout.name in files else None
+        if file is None or (layout.name == "devices" and len(opened) == 1 and not file.has(layout)):
+            continue
+        refuse_foreign_tables(file.path, [sheet.name for sheet in file.sheets])
+        try:
+            tables[layout.name] = file.read(layout, may_be_empty=layout.name != "nodes")
+            records[layout.name] = tables[layout.name].convert(makers[layout.name])
+        except InputError as error:
+            faults += error.faults
+    refuse(*faults)
+    for file in opened.values():
+        file.say_unused_sheets()
+    return tables, records
+
+
+def _say_unused_files(folder: Path, files: dict[str, Path], warn: Warn) -> None:
+    tables = [file for file in sorted(folder.glob("[!.~]*")) if file.name.lower().endswith(tuple(table_suffixes()))]
+    if others := [file.name for file in tables if file not in files.values()]:
+        warn(f"{folder}: these files are not used: {some(others)}.")
+
+
+def _open_points(lines: Sequence[Line], names: Sequence[str]) -> list[Device]:
+    by_name = {line.name: line for line in lines}
+    refuse(
+        *(f'--open: there is no line "{name}".{did_you_mean(name, by_name)}' for name in names if name not in by_name)
+    )
+    return [Device("open", name, end) for name in names for end in (by_name[name].from_node, by_name[name].to_node)]
+
+
 def _with_place(fault: Fault, table: Table) -> str:
     row = "" if fault.record is None else f", row {table.rows[fault.record].number}"
-    return f"{table.path}{row}: {fault.message}"
+    return f"{table.place}{row}: {fault.message}"
 
 
-def _warn_of_blanks(network: Network, tables: dict[str, Table], warn: Callable[[str], None]) -> None:
+def _warn_of_blanks(network: Network, tables: dict[str, Table], warn: Warn) -> None:
+    nodes = tables["nodes"]
     lines = tables["lines"]
-    blank = sum(not row.text("failure_rate") for row in lines.rows)
-    if 0 < blank < len(lines.rows):
-        warn(f"{lines.path}: {blank} lines have no failure_rate, so they never fail.")
+    is_loaded = {
+        row.number: bool(node.customers or node.load_kw) for row, node in zip(nodes.rows, network.nodes, strict=True)
+    }
+    nodes.say_blanks({"customers": "0", "load_kw": "0"}, lambda row: is_loaded[row.number])
+    meanings = {"failure_rate": "0", "capacity_kw": "no limit", "r_ohm": "0", "x_ohm": "0"}
+    lines.say_blanks({column: meaning for column, meaning in meanings.items() if lines.is_ever_filled(column)})
     assumed_h = {"repair_h": DEFAULT_REPAIR_H}
     if network.sites("switch") or network.sites("open") or any(node.switchgear != "none" for node in network.nodes):
         assumed_h["switching_h"] = DEFAULT_SWITCHING_H
@@ -138,7 +171,7 @@ def _warn_of_blanks(network: Network, tables: dict[str, Table], warn: Callable[[
         failing = [row for row, record in zip(tables[name].rows, records, strict=True) if record.failure_rate]
         for column, hours in assumed_h.items():
             if count := sum(not row.text(column) for row in failing):
-                warn(f"{tables[name].path}: {count} {name} that can fail have no {column}; {hours:g} h is assumed.")
+                warn(f"{tables[name].place}: {count} {name} that can fail have no {column}; {hours:g} h is assumed.")
 
 
 def _given(row: Row, columns: Sequence[str]) -> dict[str, Any]:

@@ -1,36 +1,42 @@
-"""Networks from pandapower and SimBench, as an object or as the JSON of `pandapower.to_json`.
-
-pandapower's own loader imports whatever module the file names. This one reads the tables as plain data.
-"""
+"""Networks from pandapower and SimBench."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-from gridlib.errors import InputError, blaming, refuse
-from gridlib.files.cells import read_text
-from gridlib.files.importing import Assumptions, Branch, Bus, Warn, assemble
+from gridlib.errors import InputError, blaming, some
+from gridlib.files.branches import STRENGTH, Branch, Bus, Failures, Load
+from gridlib.files.conventions import Warn, log_warning
+from gridlib.files.importing import Assumptions, assemble
+from gridlib.files.measures import column_name
+from gridlib.files.pandapower_tables import RELIABILITY, Element, Net, read_tables, tables_of, unwrapped
 from gridlib.network import Network
 
-Table: TypeAlias = dict[Any, dict[str, Any]]
 LOADS = {
     "load": ("p_mw",),
     "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
     "ward": ("ps_mw", "pz_mw"),
     "xward": ("ps_mw", "pz_mw"),
 }
-LEFT_OUT = ("sgen", "asymmetric_sgen", "gen", "storage", "motor", "dcline")
-TABLES = ("bus", "bus_geodata", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", *LOADS, *LEFT_OUT)
+SWITCH_TYPES = {
+    "recloser": r"re_?clos|(^|_)(acr|rec)(_|$)",
+    "fuse": r"fuse|cut_?out|sicherung",
+    "switch": r"^$|(^|_)(ls|lbs|ds|nop)(_|$)|load_?break|disconnect|isolat|sectional|trenn",
+    "breaker": r"(^|_)([a-z]?cb|mccb|oc|ocr)\d*(_|$)|breaker|relay|dtoc|idmt|idtoc|over_?current|leistungsschalter",
+}
+"""What a closed switch is, from its type in lower case. The first that matches is taken."""
+MOST_IN_PARALLEL = 100
 
 
 def from_pandapower(
-    net: Mapping[str, Any], assumptions: Assumptions = Assumptions(), warn: Warn = lambda _: None
+    net: Mapping[str, Any], assumptions: Assumptions = Assumptions(), warn: Warn = log_warning
 ) -> Network:
     """Convert a pandapower network, such as one of SimBench's.
 
@@ -41,167 +47,196 @@ def from_pandapower(
     assumptions
         What it does not say.
     warn
-        A function that receives a sentence for each thing that was assumed or passed over.
+        A function that receives a sentence for each thing that was assumed or not used.
     """
-    refuse(None if isinstance(net, Mapping) and "bus" in net else "this is no pandapower network: it has no buses.")
-    return _convert({name: net[name].to_dict("index") if name in net else {} for name in TABLES}, assumptions, warn)
+    return _Converter(Net(tables_of(net)), warn).convert(assumptions)
 
 
 def read_pandapower(path: Path, assumptions: Assumptions, warn: Warn) -> Network:
     """The same, from a file."""
-    try:
-        document = json.loads(read_text(path))
-        net = _unwrapped(document) if "_object" in document else document
-        tables = {name: _table(net[name]) if name in net or name == "bus" else {} for name in TABLES}
-    except InputError:
-        raise
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: is not JSON: {error.msg}.") from None
-    except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
-        raise InputError(f"{path}: is not a network as pandapower.to_json writes it.") from None
+    tables = read_tables(path, warn)
     with blaming(path):
-        return _convert(tables, assumptions, warn)
+        return _Converter(Net(tables), warn).convert(assumptions)
 
 
-def _unwrapped(entry: Any) -> Any:
-    return json.loads(entry["_object"]) if isinstance(entry["_object"], str) else entry["_object"]
+class _Converter:
+    def __init__(self, net: Net, warn: Warn) -> None:
+        self.net = net
+        self.warn = warn
+        self.names = net.names("bus", "")
+        self.kv = {self.names[row.index]: row.number("vn_kv") for row in net.rows("bus")}
+        self.devices: dict[tuple[str, float, str], str] = {}
+        self.star_points: list[Bus] = []
 
+    def convert(self, assumptions: Assumptions) -> Network:
+        buses = self._buses()
+        branches = [*self._switches(), *self._lines(), *self._transformers()]
+        buses += self.star_points
+        live = {bus.name for bus in buses}
+        if cut := [branch.name for branch in branches if not set(branch.ends) <= live]:
+            self.warn(f"these branches end at a bus that is out of service, and are left out: {some(cut)}.")
+        if spare := sum(
+            not row.in_service for name in ("line", "trafo", "trafo3w", "impedance") for row in self.net.rows(name)
+        ):
+            self.warn(f"{spare} branches are out of service. They are dead, but can serve as ties.")
+        self.net.say_unused(self.warn)
+        return assemble(buses, [branch for branch in branches if set(branch.ends) <= live], assumptions, self.warn)
 
-def _table(entry: Any) -> Table:
-    split = _unwrapped(entry)
-    return {
-        n: dict(zip(split["columns"], row, strict=True)) for n, row in zip(split["index"], split["data"], strict=True)
-    }
+    def _buses(self) -> list[Bus]:
+        net = self.net
+        generators = net.rows("gen")
+        slack = [row for row in generators if row.number("slack", 0)]
+        sources = {row.bus("bus", self.names) for row in net.rows("ext_grid") + slack if row.in_service}
+        if others := len(generators) - len(slack):
+            self.warn(f"{others} generators that are not slack are left out.")
+        loads: dict[str, list[Load]] = defaultdict(list)
+        for table, columns in LOADS.items():
+            for row in net.rows(table):
+                if row.in_service:
+                    kw = 1000 * row.number("scaling", 1) * sum(map(row.number, columns))
+                    loads[row.bus("bus", self.names)].append(Load(kw, row.own("customers")))
+        if idle := Counter(table for table in (*LOADS, "ext_grid") for row in net.rows(table) if not row.in_service):
+            self.warn(
+                f"these are out of service, and are left out: {', '.join(f'{n} {table}' for table, n in idle.items())}."
+            )
+        buses: list[Bus] = []
+        dead: list[Bus] = []
+        for row in net.rows("bus"):
+            name = self.names[row.index]
+            bus = Bus(name, name in sources, loads[name], self.kv[name], _failures(row), *self._place(row))
+            (buses if row.in_service else dead).append(bus)
+        if dead:
+            load_kw = sum(load.kw for bus in dead for load in bus.loads)
+            self.warn(f"{len(dead)} buses are out of service, and are left out with {load_kw:,.0f} kW.")
+        return buses
 
+    def _place(self, row: Element) -> tuple[float | None, float | None]:
+        self.net.columns_read["bus_geodata"].add("x")
+        with suppress(LookupError, TypeError, ValueError):
+            old = self.net.tables.get("bus_geodata", {}).get(row.index)
+            x, y = (old["x"], old["y"]) if old else json.loads(row.cells["geo"])["coordinates"][:2]
+            if math.isfinite(x + y):
+                return float(x), float(y)
+        return None, None
 
-class _Element:
-    """One row, which names itself in any fault."""
+    def _switches(self) -> list[Branch]:
+        """Note the device at each end of a branch, and return the switches between two buses."""
+        protected = self._protection()
+        couplers = []
+        unknown: dict[str, None] = {}
+        for row in self.net.rows("switch"):
+            spelling = column_name(row.text("type"))
+            kind = next((kind for kind, pattern in SWITCH_TYPES.items() if re.search(pattern, spelling)), None)
+            if kind is None and "switch" not in spelling:
+                unknown[f'"{row.text("type")}"'] = None
+            kind = max(kind or "switch", protected.get(row.index), key=STRENGTH.index) or "switch"
+            kind = kind if row.number("closed", 1) else "open"
+            bus = row.bus("bus", self.names)
+            site = row.text("et"), row.number("element"), bus
+            self.devices[site] = max(kind, self.devices.get(site, kind), key=STRENGTH.index)
+            if row.text("et") == "b":
+                ends = bus, row.bus("element", self.names)
+                couplers.append(Branch(f"switch{row.index}", "coupler", ends, (kind, None), other_names=_own_name(row)))
+            else:
+                self._check_site(row)
+        if unknown:
+            self.warn(
+                f"switches of type {some(unknown)} are assumed to clear no fault. If they do, call them CB or fuse."
+            )
+        return couplers
 
-    def __init__(self, table: str, index: Any, cells: dict[str, Any]) -> None:
-        self.table = table
-        self.index = index
-        self.cells = cells
+    def _check_site(self, switch: Element) -> None:
+        table = {"l": "line", "t": "trafo", "t3": "trafo3w"}.get(switch.text("et"), "")
+        element = self.net.tables.get(table, {}).get(switch.number("element"), {})
+        if switch.number("bus") not in [value for column, value in element.items() if str(column).endswith("_bus")]:
+            raise InputError(
+                f"switch {switch.index}: is not at an end of any line or transformer. Check its bus, element and et."
+            )
 
-    def optional(self, column: str) -> float | None:
-        value = self.cells.get(column)
-        try:
-            return None if value is None or str(value) in ("nan", "<NA>") else float(value)
-        except (OverflowError, TypeError, ValueError):
-            raise InputError(f"{self.table} {self.index}: {column} is {value!r}, which is not a number.") from None
+    def _protection(self) -> dict[Any, str]:
+        """The kind of each switch that a fuse or a relay of pandapower's protection module acts on."""
+        kinds = {}
+        for row in self.net.rows("protection"):
+            device: Any = row.cells.get("object")
+            try:
+                fields = unwrapped(device) if isinstance(device, dict) else vars(device)
+                index = fields["switch_index"]
+                index = int(unwrapped(index) if isinstance(index, dict) else index)
+            except (LookupError, TypeError, ValueError):
+                raise InputError(f"protection {row.index}: does not say which switch it acts on.") from None
+            if row.in_service:
+                kinds[index] = "fuse" if "fuse_type" in fields else "breaker"
+        return kinds
 
-    def number(self, column: str, default: float | None = None) -> float:
-        value = default if (given := self.optional(column)) is None else given
-        if value is None or not abs(value) < 1e12:
-            raise InputError(f"{self.table} {self.index}: {column} needs a number.")
-        return value
-
-    def bus(self, column: str, names: dict[Any, str]) -> str:
-        if (index := self.number(column)) not in names:
-            raise InputError(f"{self.table} {self.index}: {column} is {index:g}, which is not in the table of buses.")
-        return names[index]
-
-    @property
-    def in_service(self) -> bool:
-        return bool(self.number("in_service", 1))
-
-
-def _rows(tables: dict[str, Table], name: str) -> list[_Element]:
-    return [_Element(name, index, cells) for index, cells in tables[name].items()]
-
-
-def _names(table: Table, prefix: str) -> dict[Any, str]:
-    """The elements' own names if each has one of its own, and else their indices."""
-    own = {index: str(cells.get("name")).strip() for index, cells in table.items()}
-    is_usable = len(set(own.values())) == len(own) and not {"", "None", "nan", "<NA>"} & set(own.values())
-    return own if is_usable else {index: f"{prefix}{index}" for index in table}
-
-
-def _convert(tables: dict[str, Table], assumptions: Assumptions, warn: Warn) -> Network:
-    names = _names(tables["bus"], "")
-    slack = [row for row in _rows(tables, "gen") if row.number("slack", 0)]
-    sources = {row.bus("bus", names) for row in _rows(tables, "ext_grid") + slack if row.in_service}
-    load_kw = dict.fromkeys(names.values(), 0.0)
-    customers = dict[str, float]()
-    for table, columns in LOADS.items():
-        for row in (row for row in _rows(tables, table) if row.in_service):
-            bus = row.bus("bus", names)
-            load_kw[bus] += 1000 * row.number("scaling", 1) * sum(map(row.number, columns))
-            if (count := row.optional("customers")) is not None:
-                customers[bus] = customers.get(bus, 0) + count
-    if left_out := Counter(
-        t for t in LEFT_OUT for row in _rows(tables, t) if row.in_service and not row.number("slack", 0)
-    ):
-        warn(f"these elements are left out: {', '.join(f'{count} {table}' for table, count in left_out.items())}.")
-    buses = [
-        Bus(name, name in sources, load_kw[name], row.number("vn_kv"), customers.get(name), *_place(row, tables))
-        for row in _rows(tables, "bus")
-        if row.in_service and (name := names[row.index])
-    ]
-    kv = {bus.name: bus.kv or 0.0 for bus in buses}
-    if dead := [name for name in names.values() if name not in kv]:
-        warn(f"{len(dead)} buses are out of service, and are left out with {sum(load_kw[n] for n in dead):,.0f} kW.")
-    branches = [branch for branch in _branches(tables, names, kv, warn) if set(branch.ends) <= kv.keys()]
-    return assemble(buses, branches, assumptions, warn)
-
-
-def _place(row: _Element, tables: dict[str, Table]) -> tuple[float | None, float | None]:
-    with suppress(LookupError, TypeError, ValueError):
-        old = tables["bus_geodata"].get(row.index)
-        x, y = (old["x"], old["y"]) if old else json.loads(row.cells["geo"])["coordinates"][:2]
-        if math.isfinite(x + y):
-            return float(x), float(y)
-    return None, None
-
-
-def _branches(tables: dict[str, Table], names: dict[Any, str], kv: dict[str, float], warn: Warn) -> Iterator[Branch]:
-    switches: dict[tuple[str, float, str], str] = {}
-    for row in _rows(tables, "switch"):
-        kind = "open" if not row.number("closed", 1) else "breaker" if str(row.cells.get("type")) == "CB" else "switch"
-        target = str(row.cells.get("et"))
-        bus = row.bus("bus", names)
-        place = target, row.number("element"), bus
-        switches[place] = min(kind, switches.get(place, kind), key=("open", "breaker", "switch").index)
-        if target == "b":
-            yield Branch(f"switch{row.index}", "coupler", (bus, row.bus("element", names)), (kind, None))
-    spare = []
-
-    def between(row: _Element, code: str, *columns: str) -> tuple[tuple[str, str], tuple[str | None, str | None]]:
-        one, other = (row.bus(column, names) for column in columns)
-        if not row.in_service:
-            spare.append(row)
-        near = switches.get((code, row.index, one)) if row.in_service else "open"
-        return (one, other), (near, switches.get((code, row.index, other)))
-
-    line_names = _names(tables["line"], "line")
-    for row in _rows(tables, "line"):
-        (ends, devices) = between(row, "l", "from_bus", "to_bus")
-        km = row.number("length_km")
+    def _circuits(self, row: Element, code: str, branch: Branch) -> Iterator[Branch]:
+        """A branch with its switches, once for each of its circuits."""
+        near, far = (self.devices.get((code, row.index, end)) for end in branch.ends)
+        branch = branch._replace(devices=(near, far), other_names=(f"{row.table}{row.index}", *_own_name(row)))
         count = row.number("parallel", 1) or 1
-        ka = (row.optional("max_i_ka") or math.inf) * row.number("df", 1) * count
-        capacity_kw = 1000 * math.sqrt(3) * kv.get(ends[0], 0) * ka if ka < 1e4 else None
-        ohm = km * complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km")) / count
-        yield Branch(line_names[row.index], "line", ends, devices, capacity_kw, ohm, km, row.optional("failure_rate"))
-    windings = [(row, "t", f"trafo{row.index}", "lv", "") for row in _rows(tables, "trafo")]
-    windings += [
-        (row, "t3", f"trafo3w{row.index}-{w}", w, f"_{w}") for row in _rows(tables, "trafo3w") for w in ("mv", "lv")
-    ]
-    for row, code, name, winding, tag in windings:
-        mva = row.number(f"sn{tag}_mva") * (row.number("parallel", 1) or 1)
-        # pandapower's vk_hv is from HV to MV, and vk_lv from HV to LV.
-        pair = {"": "", "_mv": "_hv", "_lv": "_lv"}[tag]
-        z = row.number(f"vk{pair}_percent")
-        r = row.number(f"vkr{pair}_percent")
-        ohm = complex(r, math.sqrt(max(0.0, z * z - r * r))) / 100 * row.number("vn_hv_kv") ** 2 / (mva or math.inf)
-        yield Branch(
-            name, "transformer", *between(row, code, "hv_bus", f"{winding}_bus"), 1000 * mva * row.number("df", 1), ohm
-        )
-    for row in _rows(tables, "impedance"):
-        ends, devices = between(row, "", "from_bus", "to_bus")
-        ohm = (
-            complex(row.number("rft_pu"), row.number("xft_pu"))
-            * kv.get(ends[0], 0) ** 2
-            / (row.number("sn_mva") or math.inf)
-        )
-        yield Branch(f"impedance{row.index}", "transformer", ends, devices, None, ohm)
-    if spare:
-        warn(f"{len(spare)} branches are out of service, and are taken to be normally open points.")
+        if count not in range(1, MOST_IN_PARALLEL + 1):
+            raise InputError(
+                f"{row.table} {row.index}: parallel is {count:g}, but must be a whole number from 1 to 100."
+            )
+        for circuit in range(1, int(count) + 1):
+            named = branch._replace(name=f"{branch.name}#{circuit}") if circuit > 1 else branch
+            yield named if row.in_service else named.taken_out()
+
+    def _lines(self) -> Iterator[Branch]:
+        names = self.net.names("line", "line")
+        for row in self.net.rows("line"):
+            ends = row.bus("from_bus", self.names), row.bus("to_bus", self.names)
+            km = row.number("length_km")
+            ka = (row.optional("max_i_ka") or math.inf) * row.number("df", 1)
+            capacity_kw = 1000 * math.sqrt(3) * min(self.kv[end] for end in ends) * ka if ka < 1e4 else None
+            ohm = km * complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km"))
+            line = Branch(names[row.index], "line", ends, (None, None), capacity_kw, ohm, km, _failures(row))
+            yield from self._circuits(row, "l", line)
+
+    def _transformers(self) -> Iterator[Branch]:
+        for row in self.net.rows("trafo"):
+            winding = self._winding(row, f"trafo{row.index}", "lv_bus", "sn_mva", "")
+            yield from self._circuits(row, "t", winding._replace(failures=_failures(row)))
+        for row in self.net.rows("trafo3w"):
+            # pandapower's vk_hv is from HV to MV, and vk_lv from HV to LV.
+            name = f"trafo3w{row.index}"
+            windings = [
+                self._winding(row, f"{name}-mv", "mv_bus", "sn_mv_mva", "_hv"),
+                self._winding(row, f"{name}-lv", "lv_bus", "sn_lv_mva", "_lv"),
+            ]
+            can_fail = _failures(row).failure_rate and row.in_service
+            for winding in self._with_star_point(row, windings) if can_fail else windings:
+                yield from self._circuits(row, "t3", winding)
+        for row in self.net.rows("impedance"):
+            ends = row.bus("from_bus", self.names), row.bus("to_bus", self.names)
+            base_ohm = self.kv[ends[0]] ** 2 / (row.number("sn_mva") or math.inf)
+            ohm = complex(row.number("rft_pu"), row.number("xft_pu")) * base_ohm
+            yield from self._circuits(
+                row, "", Branch(f"impedance{row.index}", "transformer", ends, ohm=ohm, failures=_failures(row))
+            )
+
+    def _winding(self, row: Element, name: str, bus: str, rating: str, pair: str) -> Branch:
+        mva = row.number(rating)
+        z_pct = row.number(f"vk{pair}_percent")
+        r_pct = row.number(f"vkr{pair}_percent")
+        x_pct = math.sqrt(max(0.0, z_pct**2 - r_pct**2))
+        ohm = complex(r_pct, x_pct) / 100 * row.number("vn_hv_kv") ** 2 / (mva or math.inf)
+        ends = row.bus("hv_bus", self.names), row.bus(bus, self.names)
+        return Branch(name, "transformer", ends, (None, None), 1000 * mva * row.number("df", 1), ohm)
+
+    def _with_star_point(self, row: Element, windings: list[Branch]) -> list[Branch]:
+        """One failure takes out all three windings, so they get a node in common, which is what fails."""
+        high = windings[0].ends[0]
+        star = f"trafo3w{row.index}"
+        self.star_points.append(Bus(star, False, (), self.kv[high], _failures(row)))
+        return [
+            Branch(f"{star}-hv", "transformer", (high, star)),
+            *(w._replace(ends=(star, w.ends[1])) for w in windings),
+        ]
+
+
+def _failures(row: Element) -> Failures:
+    return Failures(*map(row.own, RELIABILITY))
+
+
+def _own_name(row: Element) -> tuple[str, ...]:
+    return (row.text("name"),) if row.text("name") else ()

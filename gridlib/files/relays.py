@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
 from gridlib.files.cases import locate
+from gridlib.files.conventions import Conventions, Warn, log_warning
+from gridlib.files.headers import Layout
 from gridlib.files.output import write_csv
-from gridlib.files.tables import PathName, Row, read_table
+from gridlib.files.tables import PathName, Row, read_layout
 from gridlib.relays.contingencies import ALL_OTHERS, reweigh
 from gridlib.relays.inputs import (
     Contingency,
@@ -19,17 +21,26 @@ from gridlib.relays.inputs import (
     Unit,
     dynamics_faults,
     not_below_nominal,
-    out_of_order,
 )
 
 __all__ = ["read_limits", "read_settings", "read_system", "read_systems", "read_weights", "write_settings"]
 
 UNIT_NUMBERS = ("output_mw", "rating_mva", "inertia_s", "droop_pct")
 STAGE_NUMBERS = ("setpoint_hz", "delay_s", "shed_pct")
+UNITS = Layout("units", ("unit", *UNIT_NUMBERS), ("headroom_mw", "level"), text=("unit", "level"))
+SETTINGS = Layout("settings", STAGE_NUMBERS, ("rocof_hz_per_s",))
+LIMITS = Layout("limits", ("frequency_hz", "max_s"))
+WEIGHTS = Layout("weights", ("outage", "weight"), text=("outage",))
 
 
 def read_systems(
-    source: PathName, nominal_hz: float = 60.0, damping: float = 2.0, governor_s: float = 5.0
+    source: PathName,
+    nominal_hz: float = 60.0,
+    damping: float = 2.0,
+    governor_s: float = 5.0,
+    *,
+    conventions: Conventions = Conventions(),
+    warn: Warn = log_warning,
 ) -> list[System]:
     """Read a units file, or a shipped case by name: one system for each value in its optional `level` column.
 
@@ -43,11 +54,13 @@ def read_systems(
         The per cent by which the load falls when the frequency falls by one per cent.
     governor_s
         The governors' time constant, in seconds.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
     refuse(*dynamics_faults(nominal_hz, damping, governor_s))
-    table = read_table(
-        locate(source, "units"), ("unit", *UNIT_NUMBERS), ("headroom_mw", "level"), text=("unit", "level")
-    )
+    table = read_layout(locate(source, "units"), UNITS, conventions, warn)
     first_row: dict[tuple[str, str], int] = {}
     has_levels = any(row.text("level") for row in table.rows)
 
@@ -64,6 +77,8 @@ def read_systems(
     levels: dict[str, list[tuple[Row, Unit]]] = {}
     for row, made in zip(table.rows, table.convert(unit), strict=True):
         levels.setdefault(row.text("level"), []).append((row, made))
+    if table.is_ever_filled("headroom_mw"):
+        table.say_blanks({"headroom_mw": "no limit"})
     systems = []
     for level, pairs in levels.items():
         with table.blame([row for row, _ in pairs]):
@@ -71,7 +86,15 @@ def read_systems(
     return systems
 
 
-def read_system(source: PathName, nominal_hz: float = 60.0, damping: float = 2.0, governor_s: float = 5.0) -> System:
+def read_system(
+    source: PathName,
+    nominal_hz: float = 60.0,
+    damping: float = 2.0,
+    governor_s: float = 5.0,
+    *,
+    conventions: Conventions = Conventions(),
+    warn: Warn = log_warning,
+) -> System:
     """Read a units file that has one level of demand.
 
     Parameters
@@ -84,22 +107,29 @@ def read_system(source: PathName, nominal_hz: float = 60.0, damping: float = 2.0
         The per cent by which the load falls when the frequency falls by one per cent.
     governor_s
         The governors' time constant, in seconds.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
 
     Examples
     --------
     >>> read_system("thesis").load_mw
     100.0
     """
-    first, *others = read_systems(source, nominal_hz, damping, governor_s)
+    first, *others = read_systems(source, nominal_hz, damping, governor_s, conventions=conventions, warn=warn)
     if others:
         raise InputError(f"{source}: has {1 + len(others)} levels of demand. Read it with read_systems.")
     return first
 
 
-def read_settings(source: PathName, nominal_hz: float = 60.0) -> Settings:
+def read_settings(
+    source: PathName, nominal_hz: float = 60.0, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> Settings:
     """Read a settings file, or a shipped one by name.
 
-    A row whose `shed_pct` is "same" is a further setpoint of the stage above it (Appendix A).
+    The stages may come in any order. A row whose `shed_pct` is "same" is a further setpoint of the stage above it
+    (Appendix A).
 
     Parameters
     ----------
@@ -107,8 +137,12 @@ def read_settings(source: PathName, nominal_hz: float = 60.0) -> Settings:
         A file, or the name of shipped settings.
     nominal_hz
         The system's nominal frequency, in Hz.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
-    table = read_table(locate(source, "settings"), STAGE_NUMBERS, ("rocof_hz_per_s",))
+    table = read_layout(locate(source, "settings"), SETTINGS, conventions, warn)
     stages: list[Stage] = []
 
     def add(row: Row) -> None:
@@ -118,7 +152,6 @@ def read_settings(source: PathName, nominal_hz: float = 60.0) -> Settings:
         refuse(not_below_nominal("setpoint_hz", setpoint_hz, nominal_hz))
         if not is_extra:
             stages.append(stage)
-            refuse(out_of_order(stages[-2].setpoint_hz, setpoint_hz) if len(stages) > 1 else None)
         elif stages:
             stages[-1] = replace(stages[-1], extra_triggers=(*stages[-1].extra_triggers, *stage.triggers))
         else:
@@ -126,7 +159,7 @@ def read_settings(source: PathName, nominal_hz: float = 60.0) -> Settings:
 
     table.convert(add)
     with table.blame(table.rows):
-        return Settings(tuple(stages))
+        return Settings(tuple(sorted(stages, key=lambda stage: -stage.setpoint_hz)))
 
 
 def settings_rows(settings: Settings) -> list[dict[str, object]]:
@@ -156,7 +189,9 @@ def write_settings(path: PathName, settings: Settings) -> None:
     write_csv(path, settings_rows(settings))
 
 
-def read_limits(path: PathName, nominal_hz: float = 60.0) -> tuple[Limit, ...]:
+def read_limits(
+    path: PathName, nominal_hz: float = 60.0, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> tuple[Limit, ...]:
     """Read generator limits, with the columns `frequency_hz, max_s`.
 
     Parameters
@@ -165,6 +200,10 @@ def read_limits(path: PathName, nominal_hz: float = 60.0) -> tuple[Limit, ...]:
         The file.
     nominal_hz
         The system's nominal frequency, in Hz.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
 
     def limit(row: Row) -> Limit:
@@ -172,10 +211,16 @@ def read_limits(path: PathName, nominal_hz: float = 60.0) -> tuple[Limit, ...]:
         refuse(not_below_nominal("frequency_hz", frequency_hz, nominal_hz))
         return Limit(frequency_hz, max_s)
 
-    return tuple(read_table(path, ("frequency_hz", "max_s")).convert(limit))
+    return tuple(read_layout(path, LIMITS, conventions, warn).convert(limit))
 
 
-def read_weights(path: PathName, contingencies: Sequence[Contingency]) -> list[Contingency]:
+def read_weights(
+    path: PathName,
+    contingencies: Sequence[Contingency],
+    *,
+    conventions: Conventions = Conventions(),
+    warn: Warn = log_warning,
+) -> list[Contingency]:
     """Weigh contingencies from a file with the columns `outage, weight`. The units of "g1+g2" may come in any order.
 
     Parameters
@@ -184,8 +229,12 @@ def read_weights(path: PathName, contingencies: Sequence[Contingency]) -> list[C
         The file.
     contingencies
         The losses of generation to study, such as those from `list_contingencies`.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
     """
-    table = read_table(path, ("outage", "weight"), text=("outage",))
+    table = read_layout(path, WEIGHTS, conventions, warn)
     names = [contingency.name for contingency in contingencies]
     by_units = {_units_in(name): name for name in [*names, ALL_OTHERS]}
     weights: dict[str, float] = {}

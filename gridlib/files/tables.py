@@ -1,41 +1,45 @@
-"""The table reader under every command: it finds the header, reads numbers, and collects every fault."""
+"""The table reader under every command. It finds the header, accounts for every column, and collects every fault."""
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from gridlib.errors import InputError, blaming, did_you_mean, refuse
-from gridlib.files.cells import Grid, readings
+from gridlib.errors import MOST_FAULTS_SHOWN, InputError, blaming, refuse, some
+from gridlib.files import headers, sheets
+from gridlib.files.content import read_bytes
+from gridlib.files.conventions import Conventions, Warn, is_ignored, log_warning
+from gridlib.files.foreign import refuse_foreign
+from gridlib.files.headers import NO, YES, Layout, Match
+from gridlib.files.measures import column_name, parse_unit, scale_between
+from gridlib.files.numerals import find_decimal_mark, parse_number, split_unit
+from gridlib.files.sheets import ROWS_ABOVE_HEADER, Grid, Sheet
 
 PathName: TypeAlias = str | PathLike[str]
 Item = TypeVar("Item")
 
-ROWS_ABOVE_HEADER = 50
 MOST_ROWS = 500_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
-_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x"}
-_NO = {"0", "0.0", "0,0", "false", "f", "no", "n", ""}
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2009\u2019](?=\d{3}(\D|$))")
+_DITTO = re.compile(r"""-* ?("+|''|[〃”“„″]|ditto|do\.) ?-*""", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
 
 
 @dataclass
 class Table:
     """The rows of a file. Faults gather in `faults`, so that a user can mend them all at once."""
 
-    path: Path
-    columns: tuple[str, ...]
-    decimal_mark: str | None
+    place: str
+    """The file, and the sheet if it has several."""
+    scales: dict[str, float]
+    """The columns that are there, each with the factor that converts its numbers."""
+    warn: Warn
+    decimal_mark: str | None = None
     rows: list[Row] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     first_rows: dict[tuple[str, str], int] = field(default_factory=dict, repr=False)
@@ -47,7 +51,7 @@ class Table:
             try:
                 items.append(make(row))
             except InputError as error:
-                self.faults += [f"{self.path}, row {row.number}: {fault}" for fault in error.faults]
+                self.faults += [f"{self.place}, row {row.number}: {fault}" for fault in error.faults]
         refuse(*self.faults)
         return items
 
@@ -56,8 +60,22 @@ class Table:
         """Name this file and these rows in any `InputError` raised inside."""
         first = rows[0].number
         last = rows[-1].number
-        with blaming(f"{self.path}, row {first}" if first == last else f"{self.path}, rows {first} to {last}"):
+        with blaming(f"{self.place}, row {first}" if first == last else f"{self.place}, rows {first} to {last}"):
             yield
+
+    def say_blanks(self, meanings: Mapping[str, str], matters: Callable[[Row], bool] = lambda _: True) -> None:
+        """Warn of the empty cells in columns that are filled elsewhere, and say what each is taken to mean."""
+        notes = []
+        for column, meaning in meanings.items():
+            blank = [str(row.number) for row in self.rows if not row.text(column) and matters(row)]
+            if blank and column in self.scales:
+                notes.append(f"{column} is empty in row {some(blank, 4)}, and is taken as {meaning}")
+        if notes:
+            self.warn(f"{self.place}: {'; '.join(notes)}.")
+
+    def is_ever_filled(self, column: str) -> bool:
+        """Whether any row has something in this column."""
+        return any(row.text(column) for row in self.rows)
 
 
 @dataclass(frozen=True)
@@ -82,117 +100,34 @@ class Row:
     def truth(self, column: str) -> bool:
         """A cell that says yes or no. An empty one says no."""
         word = self.text(column).lower()
-        if word not in _YES | _NO:
+        if word not in YES | NO:
             raise InputError(f'{column} is "{self.text(column)}", but must be 1 or 0, yes or no, or true or false.')
-        return word in _YES
+        return word in YES
 
     def numbers(self, *columns: str) -> list[float]:
-        """Cells that must each hold a number."""
+        """Cells that must each hold a number. Each is converted to the unit of its column."""
         values: list[float] = []
         faults: list[str] = []
         for column in columns:
             try:
-                values.append(parse_number(self.text(column), column, self.table.decimal_mark))
+                values.append(self._number(column))
             except InputError as error:
                 faults += error.faults
         refuse(*faults)
         return values
 
+    def _number(self, column: str) -> float:
+        numeral, unit = split_unit(self.text(column))
+        scale = scale_between(parse_unit(unit), headers.stem_and_unit(column)[1]) if unit else None
+        if scale is None:
+            numeral = self.text(column)
+            scale = self.table.scales.get(column, 1.0)
+        value = parse_number(numeral, column, self.table.decimal_mark)
+        return value if scale == 1 else float(f"{value * scale:.14g}")
+
     def optional_number(self, column: str) -> float | None:
         """A cell that may be empty, in a column that may be absent."""
         return self.numbers(column)[0] if self.text(column) else None
-
-
-def read_table(
-    path: PathName,
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    text: Sequence[str] = (),
-    *,
-    may_be_empty: bool = False,
-) -> Table:
-    """Read CSV, TSV, xlsx or Parquet, compressed or not. `text` names the columns that never hold numbers.
-
-    Headers may be in any case, and rows above the header, blank rows and other columns are passed over.
-    """
-    path = Path(path)
-    wanted = [*required, *optional]
-    delimiter, grid, start = _find_header(path, required)
-    refuse(f"{path}: has more than the limit of {MOST_ROWS:,} rows." if len(grid) > MOST_ROWS else None)
-    header_number, titles = grid[start]
-    header = [column_name(title) for title in titles]
-    place = f"{path}, row {header_number}"
-    unknown = [name for name in header if name and name not in wanted]
-    absent = [name for name in optional if name not in header]
-    refuse(
-        *(
-            f'{place}: the column "{name}" is missing. The file needs: {", ".join(required)}.'
-            + did_you_mean(name, unknown).replace("Did you mean", "Is it")
-            for name in required
-            if name not in header
-        ),
-        *(f'{place}: the column "{name}" appears twice.' for name in wanted if header.count(name) > 1),
-        *(
-            f'{place}: the column "{name}" looks like "{near[0]}". Give it that name, or one unlike it.'
-            for name in unknown
-            if (near := [o for o in absent if o.startswith(name + "_")] or get_close_matches(name, absent, 1, 0.88))
-        ),
-    )
-    table = Table(path, tuple(name for name in wanted if name in header), None)
-    for number, cells in grid[start + 1 :]:
-        filled = [cell for cell in cells if cell]
-        is_comment = len(filled) == 1 and filled[0].startswith("#")
-        if not filled or is_comment or [column_name(cell) for cell in cells] == header:
-            continue
-        if delimiter and any(cells[len(header) :]):
-            table.faults.append(
-                f"{path}, row {number}: has {len(cells)} cells, but the header has {len(header)}. "
-                f"A value with {delimiter!r} in it needs quotation marks."
-            )
-            continue
-        table.rows.append(Row(table, number, {n: c for n, c in zip(header, cells, strict=False) if n in wanted}))
-    if table.rows and any(_TOTAL.fullmatch(table.rows[-1].text(name)) for name in text):
-        table.faults.append(
-            f"{path}, row {table.rows[-1].number}: looks like a total. Delete it, or move it up if it is not."
-        )
-    if not (table.rows or table.faults or may_be_empty):
-        raise InputError(f"{place}: there are no rows below the header.")
-    numerals = [cell for row in table.rows for name, cell in row.cells.items() if name not in text]
-    table.decimal_mark = find_decimal_mark(numerals, delimiter)
-    return table
-
-
-class _Header(NamedTuple):
-    """The delimiter, which is empty for a sheet, all the rows, and the place of the header among them."""
-
-    delimiter: str
-    grid: Grid
-    place: int
-
-
-def _find_header(path: Path, required: Sequence[str]) -> _Header:
-    """The delimiter or sheet, and the row, in which the most required columns appear."""
-    best = None
-    most_found = 0
-    for delimiter, grid in readings(path):
-        for place, (_, cells) in enumerate(grid[:ROWS_ABOVE_HEADER]):
-            found = len(set(required) & {column_name(cell) for cell in cells})
-            if found == len(required):
-                return _Header(delimiter, grid, place)
-            if found > most_found:
-                best = _Header(delimiter, grid, place)
-                most_found = found
-    if best is None:
-        raise InputError(
-            f"{path}, row 1: no header has any of the columns that this file needs: {', '.join(required)}."
-        )
-    return best
-
-
-def column_name(cell: str) -> str:
-    """ "Output (MW)" is output_mw, and "Droop %" is droop_pct."""
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", cell.replace("%", " pct ").replace("/", " per "))
-    return re.sub(r"[\W_]+", "_", words.lower()).strip("_")
 
 
 def unguarded(cell: str) -> str:
@@ -200,41 +135,214 @@ def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
 
 
-def find_decimal_mark(numerals: Sequence[str], delimiter: str) -> str | None:
-    """The mark that the file shows itself to use. "1,250" shows nothing; "2,5" does."""
-    shown = set()
-    for numeral in numerals:
-        numeral = _SPACED_THOUSANDS.sub("", numeral).removesuffix("%").strip()
-        marks = [character for character in numeral if character in ".,"]
-        if len(marks) > 1 and len(set(marks)) == 1:
-            shown.add("," if marks[0] == "." else ".")
-        elif len(marks) > 1 or (marks and not _GROUPED[marks[0]].fullmatch(numeral)):
-            shown.add(marks[-1])
-    if len(shown) == 1:
-        return shown.pop()
-    if not shown and delimiter != ";" and not any("," in numeral for numeral in numerals):
-        return "."
-    return "." if delimiter == "" else None
+def read_table(
+    path: PathName, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = ()
+) -> Table:
+    """Read a table with these columns. `text` names those that never hold numbers."""
+    return read_layout(path, Layout("", required, optional, text), Conventions(), log_warning)
 
 
-def parse_number(cell: str, column: str, decimal_mark: str | None) -> float:
-    """A number, with or without separators of thousands. With no known mark, it must have only one reading."""
-    if not cell:
-        raise InputError(f"{column} is empty, but needs a number.")
-    numeral = _SPACED_THOUSANDS.sub("", cell.replace("\u2212", "-"))
-    if column.endswith("_pct"):
-        numeral = numeral.removesuffix("%").strip()
-    values = set()
-    for mark in decimal_mark or ".,":
-        thousands = "," if mark == "." else "."
-        if thousands not in numeral or _GROUPED[thousands].fullmatch(numeral):
-            plain = numeral.replace(thousands, "").replace(mark, ".")
-            values |= {float(plain)} if _PLAIN.fullmatch(plain) else set()
-    if len(values) > 1:
-        low, high = sorted(values, key=abs)
-        raise InputError(
-            f'{column} is "{cell}", which could be {low:g} or {high:g}. Add a last 0, or drop the separator.'
+def read_layout(
+    path: PathName, layout: Layout, conventions: Conventions, warn: Warn, *, may_be_empty: bool = False
+) -> Table:
+    """Read the one table that is wanted from a file: text, a workbook or Parquet, compressed or not."""
+    file = TableFile(Path(path), conventions, warn)
+    table = file.read(layout, may_be_empty=may_be_empty)
+    file.say_unused_sheets()
+    return table
+
+
+class Header(NamedTuple):
+    """The row of a sheet that fits a layout best: its position, and how many of the needed columns it has."""
+
+    sheet: Sheet
+    position: int
+    fit: int
+
+
+def best_header(sheet: Sheet, layout: Layout, conventions: Conventions) -> Header:
+    """The first row that has all the needed columns, or else the one that has most."""
+    best = Header(sheet, 0, 0)
+    for position, (_, cells) in enumerate(sheet.rows[:ROWS_ABOVE_HEADER]):
+        fit = len(headers.match_headers(cells, layout, conventions).keys() & set(layout.required))
+        if fit > best.fit:
+            best = Header(sheet, position, fit)
+        if fit == len(layout.required):
+            break
+    return best
+
+
+class TableFile:
+    """A file from which one table or several are read. It keeps track of the sheets that were used."""
+
+    def __init__(self, path: Path, conventions: Conventions, warn: Warn) -> None:
+        self.path = path
+        self.conventions = conventions
+        self.warn = warn
+        self.sheets = sheets.read_sheets(path, read_bytes(path), conventions, warn)
+        self.used: list[Sheet] = []
+
+    def has(self, layout: Layout) -> bool:
+        """Whether a sheet that is not yet used has this table's name, or is shown and has most of its columns."""
+        return any(
+            (_is_named(header.sheet, layout) and not header.sheet.is_empty)
+            or (2 * header.fit > len(layout.required) and not header.sheet.is_hidden)
+            for header in self._candidates(layout)
         )
-    if not values or not math.isfinite(value := values.pop()):
-        raise InputError(f'{column} is "{cell}", which is not a number.')
-    return value
+
+    def read(self, layout: Layout, *, may_be_empty: bool = False) -> Table:
+        """The table of this layout. A fault in its header is raised at once, and those in its rows are collected."""
+        header = self._choose(layout)
+        self.used.append(header.sheet)
+        has_several = sum(not (sheet.delimiter or sheet.is_empty) for sheet in self.sheets) > 1
+        place = f'{self.path}, sheet "{header.sheet.name}"' if has_several else str(self.path)
+        sheet = header.sheet.whole(self.path, MOST_ROWS)
+        refuse(*sheets.open_quotes(sheet, self.path))
+        table = _TableReader(sheet, header.position, place, layout, self.conventions, self.warn).read()
+        if not (table.rows or table.faults or may_be_empty):
+            raise InputError(f"{place}, row {sheet.rows[header.position][0]}: there are no rows below the header.")
+        return table
+
+    def say_unused_sheets(self) -> None:
+        """Name the sheets from which nothing was read."""
+        sheets.say_unused_sheets(self.path, self.sheets, self.used, self.warn)
+
+    def _candidates(self, layout: Layout) -> list[Header]:
+        spare = [sheet for sheet in self.sheets if not any(sheet is used for used in self.used)]
+        return [best_header(sheet, layout, self.conventions) for sheet in spare]
+
+    def _choose(self, layout: Layout) -> Header:
+        """A sheet of the table's own name comes first, and a hidden sheet last."""
+
+        def rank(header: Header) -> tuple[bool, bool, bool, int]:
+            is_named = _is_named(header.sheet, layout)
+            is_shown = not header.sheet.is_hidden
+            is_close = 2 * header.fit > len(layout.required)
+            return is_named and is_shown, is_close and is_shown, is_named, header.fit
+
+        candidates = [header for header in self._candidates(layout) if header.fit]
+        if not candidates:
+            refuse_foreign(self.path)
+            refuse(*(fault for sheet in self.sheets[:1] for fault in sheets.open_quotes(sheet, self.path)))
+            needs = ", ".join(layout.required)
+            raise InputError(f"{self.path}, row 1: no header has any of the columns that this file needs: {needs}.")
+        best = max(candidates, key=rank)
+        rivals = [f'"{header.sheet.name}"' for header in candidates if rank(header) == rank(best)]
+        if len(rivals) > 1 and best.fit == len(layout.required) and not best.sheet.delimiter:
+            own_name = f'Name the right one "{layout.name}", or leave' if layout.name else "Leave"
+            raise InputError(
+                f"{self.path}: the sheets {some(rivals)} all fit. {own_name} the others out with --ignore."
+            )
+        return best
+
+
+def _is_named(sheet: Sheet, layout: Layout) -> bool:
+    return bool(layout.name) and column_name(sheet.name).removesuffix("s") == column_name(layout.name).removesuffix("s")
+
+
+class _TableReader:
+    """Accounts for each column and each row of one sheet."""
+
+    def __init__(
+        self, sheet: Sheet, position: int, place: str, layout: Layout, conventions: Conventions, warn: Warn
+    ) -> None:
+        self.sheet = sheet
+        self.place = place
+        self.layout = layout
+        self.conventions = conventions
+        self.warn = warn
+        self.header_row, self.titles = sheet.rows[position]
+        self.body: Grid = []
+        self.remarks = [row for row in sheet.rows[:position] if any(row[1])]
+        names = list(map(column_name, self.titles))
+        for number, cells in sheet.rows[position + 1 :]:
+            filled = [cell for cell in cells if cell]
+            is_header_again = cells and column_name(cells[0]) == names[0] and list(map(column_name, cells)) == names
+            if len(filled) == 1 and filled[0].startswith("#"):
+                self.remarks.append((number, cells))
+            elif filled and not is_header_again:
+                self.body.append((number, cells))
+
+    def read(self) -> Table:
+        matches = self._match_columns()
+        table = Table(self.place, {column: match.scale for column, match in matches.items()}, self.warn)
+        used = [match.place for match in matches.values()]
+        numeric = [match.place for column, match in matches.items() if column not in self.layout.text]
+        refuse(*sheets.hidden_faults(self.sheet, self.place, (self.header_row, self.titles), used, numeric))
+        for number, cells in self.body:
+            row = Row(table, number, {name: _cell(cells, match.place) for name, match in matches.items()})
+            if faults := self._row_faults(row, cells):
+                table.faults += [f"{self.place}, row {number}: {fault}" for fault in faults]
+            else:
+                table.rows.append(row)
+        if table.rows and any(_TOTAL.fullmatch(table.rows[-1].text(name)) for name in self.layout.text):
+            advice = "Delete it, or move it up if it is not."
+            table.faults.append(f"{self.place}, row {table.rows[-1].number}: looks like a total. {advice}")
+        numerals = (cell for row in table.rows for name, cell in row.cells.items() if name not in self.layout.text)
+        given_mark = self.conventions.decimal_mark if self.sheet.delimiter else None
+        table.decimal_mark = given_mark or find_decimal_mark(numerals, self.sheet.delimiter)
+        sheets.say_what_is_hidden(self.sheet, self.place, self.header_row, used, self.warn)
+        sheets.say_unused_rows(self.place, self.remarks, self.warn)
+        return table
+
+    def _match_columns(self) -> dict[str, Match]:
+        found = headers.match_headers(self.titles, self.layout, self.conventions)
+        taken = {match.place for matches in found.values() for match in matches}
+        width = len(self.titles) if self.sheet.delimiter else max(len(cells) for _, cells in self.sheet.rows)
+        spare = [
+            place
+            for place in range(width)
+            if place not in taken
+            and not is_ignored(self.conventions, _cell(self.titles, place))
+            and (_cell(self.titles, place) or any(self._column(place)))
+        ]
+        with blaming(f"{self.place}, row {self.header_row}"):
+            refuse(*self._header_faults(found, spare))
+        if spare:
+            labels = (sheets.column_label(self.titles, place) for place in spare)
+            self.warn(f"{self.place}: these columns are not used: {some(labels, 2 * MOST_FAULTS_SHOWN)}.")
+        matches = {column: match for column, (match,) in found.items()}
+        if converted := [f'"{self.titles[m.place]}" to {column}' for column, m in matches.items() if m.scale != 1]:
+            self.warn(f"{self.place}: converted {some(converted)}.")
+        return matches
+
+    def _header_faults(self, found: dict[str, list[Match]], spare: list[int]) -> Iterator[str]:
+        layout = self.layout
+        spare_titles = {place: title for place in spare if (title := _cell(self.titles, place))}
+        for column in layout.required:
+            if column not in found:
+                yield headers.missing_column(column, layout, list(spare_titles.values()))
+        for column, matches in found.items():
+            if len(matches) > 1:
+                spellings = " and ".join(f'"{self.titles[match.place]}"' for match in matches)
+                yield f'the column "{column}" appears twice, as {spellings}. Keep one.'
+        absent = [column for column in layout.optional if column not in found]
+        for place, title in spare_titles.items():
+            near = [column for column in absent if headers.resembles(title[: headers.LONGEST_HEADER], column)]
+            if near and headers.could_fill(near[0], layout, self._column(place)):
+                yield (
+                    f'the column "{title}" looks like "{near[0]}", but its meaning or its unit is not certain. '
+                    f'Rename it, or give --column "{near[0]}={title}" to read it so, or --ignore "{title}".'
+                )
+
+    def _column(self, place: int) -> list[str]:
+        return [_cell(cells, place) for _, cells in self.body]
+
+    def _row_faults(self, row: Row, cells: list[str]) -> list[str]:
+        delimiter = self.sheet.delimiter
+        if delimiter and any(cells[len(self.titles) :]):
+            return [
+                f"has {len(cells)} cells, but the header has {len(self.titles)}. "
+                f"A value with {delimiter!r} in it needs quotation marks."
+            ]
+        faults = []
+        for column, cell in row.cells.items():
+            if _DITTO.fullmatch(cell):
+                faults.append(f"{column} is a ditto mark ({cell}). Write out the value.")
+            elif _SPREADSHEET_ERROR.fullmatch(cell):
+                faults.append(f"{column} is {cell}, which is a spreadsheet formula's error.")
+        return faults
+
+
+def _cell(cells: Sequence[str], place: int) -> str:
+    return cells[place] if place < len(cells) else ""

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import re
 import warnings
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridlib.errors import InputError
+from gridlib.files.conventions import DateOrder
 
-DateOrder: TypeAlias = Literal["day-first", "month-first"]
+OFFSETS = {
+    **{"wet": "+00", "west": "+01", "bst": "+01", "cet": "+01", "cest": "+02", "eet": "+02", "eest": "+03"},
+    **{"est": "-05", "edt": "-04", "cst": "-06", "cdt": "-05", "mst": "-07", "mdt": "-06", "pst": "-08", "pdt": "-07"},
+    **{"aest": "+10", "aedt": "+11", "acst": "+0930", "acdt": "+1030", "awst": "+08", "nzst": "+12", "nzdt": "+13"},
+    **{"utc": "+00", "gmt": "+00", "z": "+00"},
+}
+"""The usual abbreviations of zones, with their distances from UTC."""
+CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]\.?m\.?)?|\d\d? ?[ap]m", re.ASCII | re.IGNORECASE)
+EXCEL_DAYS = (20_000, 80_000)
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -24,12 +33,13 @@ _DATES = (
     rf"{_MONTH} (?P<day>\d\d?)(?:st|nd|rd|th)?,? {_YEAR}",
 )
 _CLOCK = (
-    r"(?:[t_, ]*(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]\d+)?)?)?"
-    r" ?(?P<half>[ap])?(?(half)\.?m\.?))? ?(?P<zone>z|utc|gmt|nz[sd]t|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
+    r"(?:(?:[t_,: ]*| - )(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?P<fraction>[.,]\d+)?)?)?"
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?))?"
+    rf" ?\(?(?P<zone>{'|'.join(OFFSETS)}|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?\)?"
 )
 _STAMPS = [re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}{_CLOCK}", re.ASCII) for date in _DATES]
 _NUMBER = re.compile(r"\d{1,7}([.,]\d+)?", re.ASCII)
-_EXCEL_DAYS = (20_000, 80_000)
+_UNIX_TIME = re.compile(r"1[0-8]\d{8}(\d{3})?", re.ASCII)
 _EXCEL_START = pd.Timestamp("1899-12-30")
 
 
@@ -46,10 +56,12 @@ def parse_times(stamps: list[str], order: DateOrder | None = None) -> pd.Index[A
     """
     if all(_NUMBER.fullmatch(stamp) for stamp in stamps):
         numbers = np.array([float(stamp.replace(",", ".")) for stamp in stamps])
-        if (numbers != numbers.round()).any() and _EXCEL_DAYS[0] < numbers.min() <= numbers.max() < _EXCEL_DAYS[1]:
+        if (numbers != numbers.round()).any() and EXCEL_DAYS[0] < numbers.min() <= numbers.max() < EXCEL_DAYS[1]:
             return pd.DatetimeIndex(_EXCEL_START + pd.to_timedelta(numbers, "D")).round("s")
         counted: pd.Index[Any] = pd.Index(numbers.tolist(), dtype=float if (numbers != numbers.round()).any() else int)
         return counted
+    if all(_UNIX_TIME.fullmatch(stamp) for stamp in stamps):
+        return pd.DatetimeIndex(pd.to_datetime([int(stamp[:10]) for stamp in stamps], unit="s", utc=True))
     fields = [_fields(stamp) for stamp in stamps]
     _refuse({n: f'"{stamps[n][:40]}" is not a date and time.' for n, found in enumerate(fields) if not found})
     order = order or _order(stamps, fields)
@@ -66,6 +78,23 @@ def parse_times(stamps: list[str], order: DateOrder | None = None) -> pd.Index[A
     times = pd.DatetimeIndex(days + pd.to_timedelta(parts.seconds, "s"))
     _refuse({n: f'"{stamps[n]}" is no real date and time.' for n in np.flatnonzero(times.isna()).tolist()})
     return times.tz_localize("UTC") if has_zone else times
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether a cell is a date, with or without a time, or a range of two."""
+    start = split_range(text)[0] if 5 < len(text) < 80 else ""
+    return bool(_fields(start.removesuffix(" DST")) or _UNIX_TIME.fullmatch(start))
+
+
+def split_range(text: str) -> tuple[str, str]:
+    """The two ends of a range such as "2025-01-13 00:00 - 00:30". A single time is both."""
+    found = re.fullmatch(r"(.*?)(\d\d?:\d\d.*?)(?: [-\u2013] | to |/(?=\d{4}-))(.*\d:\d\d.*)", text)
+    if found is None:
+        found = re.fullmatch(r"()(\d\d?:\d\d)[-\u2013](\d\d?:\d\d)", text)
+    if found is None:
+        return text, text
+    day, start, end = found.groups()
+    return day + start, day + end if CLOCK.fullmatch(end) else end
 
 
 def _fields(stamp: str) -> dict[str, str]:
@@ -97,9 +126,8 @@ def _numbers(found: dict[str, str], order: DateOrder) -> tuple[int, int, int, fl
     hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "second"))
     is_real = (hour, minute, second) <= ((12, 59, 59) if found["half"] else (24, 0, 0)) and max(minute, second) < 60
     hour = hour % 12 + 12 * (found["half"] == "p") if found["half"] else hour
-    zone = (
-        {"nzst": "+12", "nzdt": "+13"}.get(found["zone"], found["zone"]).strip("zutcgm").replace(":", "").ljust(5, "0")
-    )
+    second += float("0" + found["fraction"].replace(",", ".")) >= 0.5  # A spreadsheet may save 01:00 as 00:59:59.997.
+    zone = OFFSETS.get(found["zone"], found["zone"]).strip("utcgm").replace(":", "").ljust(5, "0")
     offset_s = (-1 if zone[0] == "-" else 1) * (3600 * int(zone[1:3]) + 60 * int(zone[3:]))
     year = int(found["year"])
     return (

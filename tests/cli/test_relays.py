@@ -57,7 +57,6 @@ def test_weights_and_limits_come_from_files(gridlib):
         (UNITS + "a,1,2,3,5\na,1,2,3,5\n", "", 'units.csv, row 3: unit "a" is already in row 2'),
         (UNITS + "a,0,2,3,5\nb,0,2,3,5\n", "", "units.csv, rows 2 to 3: the units' total output_mw is 0"),
         (UNITS + "".join(f"u{n},1,2,3,5\n" for n in range(40)), "", "units.csv: 40 units make more than"),
-        ("", SETTINGS + "58.5,0.2,10\n59,0.2,10\n", "settings.csv, row 3: setpoint_hz 59 is above the 58.5 before it"),
         ("", SETTINGS + "59,0.2,70\n58,0.2,70\n", "settings.csv, rows 2 to 3: the stages shed 140 %"),
         ("", SETTINGS + "49,0.2,10\n", "--nominal-hz"),
         ("", SETTINGS + "59,-1,10\n", "settings.csv, row 2: delay_s is -1"),

@@ -36,7 +36,7 @@ def test_a_matpower_case_s_last_lines_convert_its_units(tmp_path):
     network = read_network(path, said.append, Assumptions(kw_per_customer=5, failures_per_line=0.1))
     assert [(node.load_kw, node.customers) for node in network.nodes] == [(0, 0), (300, 60), (150, 30)]
     assert (network.lines[0].r_ohm, network.lines[0].capacity_kw) == pytest.approx((0.5, 2000))
-    assert (network.sites("open"), network.sites("breaker")) == ((("L3", "5"),), (("L1", "1"),))
+    assert (network.sites("open"), network.sites("breaker")) == ((("L3", "1"), ("L3", "5")), (("L1", "1"),))
     assert any("--kw-per-customer" in line for line in said)
 
 

@@ -139,14 +139,14 @@ def _annex(layout: Layout, owner: Ints, near: int, random: Records, queue: Ints,
         taker = owner[inside]
         giver = owner[bus]
         root = layout.unit_bus[giver]
-        if taker != giver and bus != root:
+        if taker != giver and not layout.is_fixed[bus]:
             break
     else:
         return -1
     owner[bus] = taker
     while uniform(random) < 0.55:
         step = beyond[first_line[bus] + random_index(random, first_line[bus + 1] - first_line[bus])]
-        if owner[step] == giver and step != root:
+        if owner[step] == giver and not layout.is_fixed[step]:
             bus = step
             owner[step] = taker
     seen[root] = True

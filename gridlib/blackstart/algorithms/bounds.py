@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 
 from gridlib.blackstart import formulation
 from gridlib.blackstart.inputs import Problem, Sections
+from gridlib.blackstart.simulator import by_first_unit
 from gridlib.effort import Budget, Effort
 from gridlib.errors import NoSolutionError
 from gridlib.solver import Model, Solver, building_within, solve
@@ -58,6 +59,7 @@ def least_shed_mwh(
         Only its time limit and its progress are used.
     """
     budget = effort.start().limited_to(time_limit_s)
+    start = by_first_unit(problem, start) if start else None
     bounds_mwh = [max_flow_bound_mwh(problem, effort=budget)]
     if len(problem.lines) * len(problem.units) <= MOST_FLOWS_FOR_LP:
         bounds_mwh.append(_by_relaxation(problem, None, 0, 6 if nodes else longest_loop or 6, budget))
@@ -104,7 +106,10 @@ def max_flow_bound_mwh(problem: Problem, *, effort: Effort = Effort()) -> float:
             graph.add_edge(*way, capacity=graph.edges.get(way, {}).get("capacity", 0) + (line.limit_mw or np.inf))
     source = 0
     sink = 1
-    graph.add_edges_from((source, unit.bus, {"capacity": unit.max_mw}) for unit in problem.units)
+    for unit in problem.units:
+        graph.add_edge(
+            source, unit.bus, capacity=graph.edges.get((source, unit.bus), {}).get("capacity", 0) + unit.max_mw
+        )
     budget = effort.start()
     served_mwh = 0.0
     groups = np.array_split(np.sort(problem.factors), min(24, len(problem.factors)))
@@ -125,24 +130,30 @@ def relax(problem: Problem, factor: float, longest_loop: int) -> Model:
     formulation.set_line_states(model)
     limit_mw = formulation.flow_limits(problem)
     size_mw = problem.grid.demand_mw
-    model.flow_mw = pyo.Var(model.lines, model.units)
-    model.served_mw = pyo.Var(model.buses, model.units, bounds=(0, None))
+    model.flow_mw = pyo.Var(model.lines, model.sections)
+    model.served_mw = pyo.Var(model.buses, model.sections, bounds=(0, None))
+    further_units = [name for name in model.units if name not in model.sections]
+    model.output_mw = pyo.Var(further_units, bounds=lambda m, name: (0, m.unit[name].max_mw))
     model.rules = rules = pyo.ConstraintList()
     # The limit that stands in for none is a guess beside a series capacitor, and a bound cannot rest on that.
     is_sure = all(k.reactance_pu > 0 for k in model.line.values()) or all(k.limit_mw for k in model.line.values())
     loops = _loops(model, longest_loop) if is_sure else []
-    for g, unit in model.unit.items():
-        rules.add(sum(model.served_mw[:, g]) <= unit.max_mw)
+    for g, (first, *others) in problem.stations.items():
+        rules.add(sum(model.served_mw[:, g]) <= first.max_mw + sum(model.output_mw[unit.name] for unit in others))
         for i in model.buses:
             rules.add(model.served_mw[i, g] <= factor * size_mw[i] * model.in_section[i, g])
-            if i != unit.bus:
-                rules.add(model.served_mw[i, g] == sum(s * model.flow_mw[k, g] for k, s in model.arrives[i].items()))
-        never_into = model.arrives[unit.bus] if all(k.reactance_pu > 0 for k in model.line.values()) else {}
+            if i != first.bus:
+                made_mw = sum(model.output_mw[unit.name] for unit in others if unit.bus == i)
+                rules.add(
+                    model.served_mw[i, g] == made_mw + sum(s * model.flow_mw[k, g] for k, s in model.arrives[i].items())
+                )
+        is_only_source = not others and all(k.reactance_pu > 0 for k in model.line.values())
+        never_into = model.arrives[first.bus] if is_only_source else {}
         for k in model.lines:
             for sign in (1, -1):
                 most_mw = 0 if never_into.get(k) == sign else limit_mw[k]
                 rules.add(sign * model.flow_mw[k, g] <= most_mw * model.inside[k, g])
-    model.whole = pyo.Var(range(len(loops)), model.units, bounds=(0, 1))
+    model.whole = pyo.Var(range(len(loops)), model.sections, bounds=(0, 1))
     for (n, g), whole in model.whole.items():
         buses, lines = loops[n]
         # What a section has of a loop is either all of it, or as many paths as it has more buses than lines.

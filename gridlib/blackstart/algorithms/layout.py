@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records
-from gridlib.blackstart.inputs import Problem, Sections
+from gridlib.blackstart.inputs import Problem, Sections, Unit
+from gridlib.blackstart.stations import cores
 
 MIN_MW, MAX_MW, RAMP_MW, PRICE = range(4)
 """The columns of `Layout.unit_data`."""
@@ -41,6 +42,8 @@ class Layout(NamedTuple):
     levels: Floats
     """The distinct factors, rising."""
     level_of_hour: Ints
+    is_fixed: Records
+    """The buses that never change their section: the units' own, and those that join a station's units."""
     unit_bus: Ints
     unit_data: Floats
     delay_h: Floats
@@ -61,6 +64,9 @@ def lay_out(problem: Problem, storms: Sequence[Collection[str]] = ()) -> Layout:
     levels, level_of_hour = np.unique(np.array(problem.factors, float), return_inverse=True)
     lost = [{problem.grid.line_names[n] for name in storm for n in problem.grid.find_lines(name)} for storm in storms]
     critical = set(problem.critical)
+    core_of = cores(problem)
+    fixed = {bus for core in core_of.values() for bus in core}
+    units = [_as_one_unit(problem, station, core_of[name]) for name, station in problem.stations.items()]
     return Layout(
         names=np.array([problem.grid.buses.index(bus) for bus in order], np.int64),
         demand_mw=np.array([problem.grid.demand_mw[bus] for bus in order], float),
@@ -78,23 +84,45 @@ def lay_out(problem: Problem, storms: Sequence[Collection[str]] = ()) -> Layout:
         fill=np.array([triple for own in fills for triple in own], np.int64).reshape(-1, 3),
         levels=levels,
         level_of_hour=level_of_hour.astype(np.int64),
-        unit_bus=np.array([place[unit.bus] for unit in problem.units], np.int64),
-        unit_data=np.array([(u.min_mw, u.max_mw, u.binding_ramp_mw, u.cost_per_mwh) for u in problem.units], float),
-        delay_h=np.array([[problem.delay_h[unit.name].get(bus, np.inf) for bus in order] for unit in problem.units]),
+        is_fixed=np.array([bus in fixed for bus in order]),
+        unit_bus=np.array([place[unit.bus] for unit in units], np.int64),
+        unit_data=np.array([(u.min_mw, u.max_mw, u.binding_ramp_mw, u.cost_per_mwh) for u in units], float),
+        delay_h=np.array([[problem.delay_h[unit.name].get(bus, np.inf) for bus in order] for unit in units]),
         storms=np.array([[name in own for name in lines] for own in lost], bool).reshape(len(lost), len(lines)),
     )
+
+
+def _as_one_unit(problem: Problem, units: Sequence[Unit], core: list[str]) -> Unit:
+    """The kernel takes one source for each section, so it sees a station as one unit on its busiest bus.
+
+    That is only an estimate, which guides the search. The simulator then dispatches each unit apart.
+    """
+    if len(units) == 1:
+        return units[0]
+    hub = max(core, key=lambda bus: len(set(problem.graph[bus]) - set(core)))
+    least_mw = sum(unit.min_mw for unit in units)
+    most_mw = 0.0
+    for unit in units:
+        outlet_mw = sum(
+            line.limit_mw or np.inf for line in problem.lines.values() if unit.bus in (line.from_bus, line.to_bus)
+        )
+        own_load_mw = max(problem.factors) * problem.grid.demand_mw[unit.bus]
+        most_mw += unit.max_mw if unit.bus == hub else min(unit.max_mw, outlet_mw + own_load_mw)
+    ramp_mw = sum(min(unit.binding_ramp_mw, unit.max_mw - unit.min_mw) for unit in units)
+    price = float(np.mean([unit.cost_per_mwh for unit in units]))
+    return Unit(units[0].name, hub, least_mw, max(least_mw, most_mw), ramp_mw, price)
 
 
 def to_sections(problem: Problem, layout: Layout, owner: Ints) -> dict[str, tuple[str, ...]]:
     """From each bus's unit, by number, to each unit's buses, by name."""
     buses = problem.grid.buses
-    return {u.name: tuple(buses[n] for n in sorted(layout.names[owner == g])) for g, u in enumerate(problem.units)}
+    return {name: tuple(buses[n] for n in sorted(layout.names[owner == g])) for g, name in enumerate(problem.stations)}
 
 
 def to_owner(problem: Problem, layout: Layout, sections: Sections) -> Ints:
     """The other way."""
     buses = problem.grid.buses
-    unit_of = {b: g for g, unit in enumerate(problem.units) for b in sections[unit.name]}
+    unit_of = {bus: g for g, name in enumerate(problem.stations) for bus in sections[name]}
     return np.array([unit_of[buses[n]] for n in layout.names], np.int64)
 
 

@@ -20,7 +20,7 @@ def reverse_delays(model: Model) -> None:
 def touch_own_section(model: Model) -> None:
     """(11) As printed: each bus has a neighbour in its own section."""
 
-    @model.Constraint(model.buses, model.units)
+    @model.Constraint(model.buses, model.sections)
     def has_neighbour(m: Model, i: str, g: str) -> Relation:
         return m.in_section[i, g] <= sum(m.in_section[j, g] for j in m.problem.graph[i])
 
