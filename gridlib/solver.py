@@ -261,6 +261,11 @@ def building_within(budget: Budget) -> Iterator[None]:
         budget.check()
         return False
 
+    def is_real_error(record: logging.LogRecord) -> bool:
+        return StoppedError.__name__ not in record.getMessage()
+
+    error_logger = logging.getLogger("pyomo.core")  # It would report the stop as a failure, on standard output.
+    error_logger.addFilter(is_real_error)
     level = logger.level
     logger.setLevel(logging.INFO)
     logger.addFilter(check_budget)
@@ -268,6 +273,7 @@ def building_within(budget: Budget) -> Iterator[None]:
         with budget.track("building the model"):
             yield
     finally:
+        error_logger.removeFilter(is_real_error)
         logger.removeFilter(check_budget)
         logger.setLevel(level)
 

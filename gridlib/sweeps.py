@@ -6,9 +6,11 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeVar
 
 from gridlib.effort import Budget
@@ -21,6 +23,9 @@ Answer = TypeVar("Answer")
 
 CONNECT_S = 10
 WAIT_FOR_WORKER_S = 60
+WAIT_FOR_ANSWER_S = 0.2
+GRACE_S = 1.0
+"""After a stop, the workers get this long to hand in what they have."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ def sweep(
     elif workers.jobs == 1:
         answers = _in_turn(function, cases, budget)
     else:
-        answers = _on_cores(function, cases, workers.jobs)
+        answers = _on_cores(function, cases, workers.jobs, budget)
     done: list[Answer] = []
     with closing(answers):
         for answer in answers:
@@ -99,17 +104,46 @@ def _in_turn(function: Callable[[Case], Answer], cases: Iterable[Case], budget: 
         yield function(case)
 
 
-def _on_cores(function: Callable[[Case], Answer], cases: Iterable[Case], jobs: int) -> Generator[Answer]:
+def _on_cores(
+    function: Callable[[Case], Answer], cases: Iterable[Case], jobs: int, budget: Budget | None
+) -> Generator[Answer]:
+    """A thread waits for each answer, so that a stop need not wait for the cases that are under way."""
     from joblib import Parallel, delayed
+    from joblib.externals.loky import get_reusable_executor
 
     tasks = (delayed(_in_worker)(function, case, os.getpid()) for case in cases)
-    answers = Parallel(jobs, return_as="generator")(tasks)
+    with _ctrl_c_ignored():
+        answers = Parallel(jobs, return_as="generator")(tasks)
+    waiter = ThreadPoolExecutor(1)
+    coming: Future[list[Answer]] = waiter.submit(list, ())
     try:
-        for answer in answers:  # noqa: UP028, since `yield from` would close them before the warning is turned off.
-            yield answer
+        while True:
+            coming = waiter.submit(list, islice(answers, 1))
+            while not wait([coming], WAIT_FOR_ANSWER_S).done:
+                if budget and budget.must_stop() and not wait([coming], GRACE_S).done:
+                    return
+            if not coming.result():
+                return
+            yield from coming.result()
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that a stop cancels.
+            if not coming.done():
+                get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+            waiter.shutdown()
             answers.close()
+
+
+@contextmanager
+def _ctrl_c_ignored() -> Iterator[None]:
+    """A process that starts in this block ignores Ctrl-C from its first moment."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _in_worker(function: Callable[[Case], Answer], case: Case, main_process: int) -> Answer:

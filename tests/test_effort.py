@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from itertools import count
 
 import pytest
@@ -92,8 +93,10 @@ def test_a_notebook_gets_one_bar_and_a_plain_file_gets_nothing(monkeypatch):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_sweep_that_is_stopped_keeps_its_first_answers(jobs):
-    answers = sweep(abs, range(0, -1000, -1), Workers(jobs), budget=after(5).start())
-    assert 5 <= len(answers) <= 6
+    done = []
+    budget = Effort(should_stop=lambda: len(done) >= 5).start()
+    answers = sweep(abs, range(0, -1000, -1), Workers(jobs), done.append, budget=budget)
+    assert len(answers) == 5
     assert answers == list(range(len(answers)))
 
 
@@ -213,8 +216,9 @@ def test_files_are_written_though_nobody_reads_the_output(tmp_path):
     reading, writing = os.pipe()
     os.close(reading)
     command = [sys.executable, "-m", "gridlib", "relays", "check", "thesis", "thesis-table-3", "--out", "all.csv"]
-    subprocess.run([*command, "--plot", "all.png"], cwd=tmp_path, stdout=writing, stderr=writing, check=False)
+    done = subprocess.run([*command, "--plot", "all.png"], cwd=tmp_path, stdout=writing, stderr=writing, check=False)
     os.close(writing)
+    assert done.returncode == subprocess.run(command, cwd=tmp_path, capture_output=True, check=False).returncode
     assert len((tmp_path / "all.csv").read_text().splitlines()) == 31
     assert (tmp_path / "all.png").stat().st_size
 
@@ -228,3 +232,23 @@ def test_the_answer_is_printed_though_its_file_cannot_be_written(gridlib, monkey
     assert found.status == 2
     assert "SAIFI" in found.out
     assert "No space left" in found.err
+
+
+@pytest.mark.parametrize("checks", [0, 30, 100])
+def test_a_design_that_is_stopped_claims_no_margin_that_it_lacks(checks):
+    contingencies = relays.list_contingencies(relays.paper.SYSTEM, max_lost=2)
+    found = relays.design(contingencies, relays.Rules(margin_pct=10), effort=after(checks, scale=0.05))
+    assert found.stopped
+    assert bool(found.failures) == ((relays.margin_pct(contingencies, found.settings) or 0) < 10)
+
+
+def test_a_model_that_is_stopped_while_it_is_built_prints_nothing(caplog):
+    for checks in range(12):
+        with pytest.raises(StoppedError):
+            reclosers.build(read_network("textbook"), reclosers.Goal(31_000), effort=after(checks))
+    assert [record for record in caplog.records if record.levelname == "ERROR"] == []
+
+
+def test_a_stop_does_not_wait_for_the_cases_that_other_processes_have_begun():
+    assert sweep(time.sleep, [3600, 3600], Workers(2), budget=SPENT.start()) == []
+    assert sweep(abs, [-1, -2], Workers(2)) == [1, 2]

@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except GridlibError as error:
         tell(str(error))
         return BAD_INPUT if isinstance(error, InputError) else FAILED
-    except (KeyboardInterrupt, SystemError) as error:
+    except (KeyboardInterrupt, Exception) as error:
         if not _is_interrupt(error):
             raise
         tell("Interrupted.")
@@ -48,5 +48,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _is_interrupt(error: BaseException | None) -> bool:
-    """Ctrl-C during compiled code comes out of Numba wrapped in SystemErrors."""
+    """Ctrl-C during compiled code, or during an import, comes wrapped in other errors."""
     return error is not None and (isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__))

@@ -52,7 +52,6 @@ def deliver(output: Output, options: argparse.Namespace) -> int:
 
     The files come first, so that a closed pipe cannot lose them. The answer is printed even if a file fails.
     """
-    status = output.status
     try:
         if output.write and options.out:
             output.write(options.out)
@@ -60,13 +59,10 @@ def deliver(output: Output, options: argparse.Namespace) -> int:
             _save(output.plot, options.plot)
     finally:
         as_json = getattr(options, "json", False)
-        if not _write(
-            json.dumps(_finite(output.document), indent=2) if as_json else "\n".join(output.text), sys.stdout
-        ):
-            status = FAILED
+        _write(json.dumps(_finite(output.document), indent=2) if as_json else "\n".join(output.text), sys.stdout)
         for note in output.notes:
             tell(note)
-    return status
+    return output.status
 
 
 def check_outputs(options: argparse.Namespace, inputs: Sequence[str | Path | None]) -> None:
@@ -110,14 +106,12 @@ def _cell(value: Any, spec: str) -> str:
     return format(value, spec)
 
 
-def _write(text: str, stream: TextIO) -> bool:
-    """Returns False if the reader, such as `head`, has seen enough. Later writes then go nowhere."""
+def _write(text: str, stream: TextIO) -> None:
+    """If the reader, such as `head`, has seen enough, later writes go nowhere."""
     try:
         print(text, file=stream, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        return False
-    return True
 
 
 def _save(plot: Plot, path: str) -> None:

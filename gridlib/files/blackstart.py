@@ -78,8 +78,6 @@ def read_units(
         min_mw, max_mw, cost_per_mwh = row.numbers("min_mw", "max_mw", "cost_per_mwh")
         return Unit(name, bus, min_mw, max_mw, row.optional_number("ramp_mw_per_h"), cost_per_mwh, station)
 
-    if table.is_ever_filled("ramp_mw_per_h"):
-        table.say_blanks({"ramp_mw_per_h": "no limit"})
     return table.convert(unit)
 
 

@@ -43,10 +43,7 @@ def read_feeders(path: PathName, *, conventions: Conventions = Conventions(), wa
             name, cost, row.text("region"), voll, cost_flexible, row.truth("preselected"), row.truth("excluded")
         )
 
-    feeders = table.convert(feeder)
-    if table.is_ever_filled("cost_flexible"):
-        table.say_blanks({"cost_flexible": "no flexible relay"})
-    return feeders
+    return table.convert(feeder)
 
 
 def write_feeders(path: PathName, feeders: Sequence[Feeder]) -> None:

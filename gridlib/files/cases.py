@@ -18,6 +18,11 @@ def shipped(kind: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted((CASES / kind).iterdir())}
 
 
+def is_shipped(path: Path) -> bool:
+    """Whether a file is one of the shipped cases. The manual says what is assumed of those, so they need no warning."""
+    return path.is_relative_to(CASES)
+
+
 def locate(name: PathName, kind: str) -> Path:
     """The user's file of that name if there is one, or else the shipped case."""
     path = Path(name)

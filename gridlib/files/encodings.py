@@ -18,7 +18,7 @@ _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _WORD = re.compile(rb"[\w\x80-\xff]+")
 _ACCENTED = "À-ÖØ-öø-ÿŠšŽžŒœ"
 _SIGNS = "°²³µ€£§ºª·\u00b4«»¼½\u00a0\u00d7\u2013\u2014\u2018\u2019\u201c\u201d\u2026"
-_WESTERN = re.compile(rf"[{_SIGNS}]?(?:[\w{_ACCENTED}]|[{_SIGNS}](?![{_ACCENTED}]))*", re.ASCII)
+_WESTERN = re.compile(rf"[{_SIGNS}]?(?:[\w\u2019{_ACCENTED}]|[{_SIGNS}](?![{_ACCENTED}]))*", re.ASCII)
 _FOREIGN = re.compile(rf"[{_ACCENTED}]{{4}}|^[^a-zA-Z]*[^\x00-\x7f]{{2}}[^a-zA-Z]*$")
 
 

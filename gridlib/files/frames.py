@@ -32,6 +32,7 @@ from gridlib.files.times import looks_like_date
 SAMPLE_BYTES = 2_000_000
 EXACT_BYTES = 20_000_000
 MOST_ROWS_OF_NOTES = 20
+MOST_COLUMNS_REMEMBERED = 12
 _GAP = re.compile(
     r"[-\u2013\u2014?.:*]*|n[/.]? ?[aedv]\.?|k\. ?a\.|#n/a|#nv|nan|null|none|missing|no data|no value|no reading"
     r"|not (available|expected|recorded)|unavailable|bad( input| data)?|invalid|i/o timeout|comm fail"
@@ -61,6 +62,7 @@ class Frame:
     header_row: int = 1
     spare: list[int] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    _spellings: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict, init=False, repr=False)
 
     def name(self, column: int) -> str:
         """A header, in the spelling of the columns that gridlib asks for."""
@@ -78,9 +80,19 @@ class Frame:
 
     def spellings(self, column: int) -> tuple[Ints, list[str]]:
         """A column's different texts, and each row's position among them."""
+        if column in self._spellings:
+            return self._spellings[column]
         codes, values = pd.factorize(self.data[column], use_na_sentinel=False)
         same, texts = pd.factorize(np.array([unguarded(value_text(value)) for value in values], object))
-        return same[codes].astype(np.int64), list(texts)
+        found = same[codes].astype(np.int64), list(texts)
+        if len(self._spellings) < MOST_COLUMNS_REMEMBERED:
+            self._spellings[column] = found
+        return found
+
+    def rewrite(self, column: int, texts: list[str]) -> None:
+        """Put another text in place of each of a column's spellings."""
+        self.data[column] = np.array(texts, object)[self.spellings(column)[0]]
+        self._spellings.pop(column, None)
 
     def is_numeric(self, column: int) -> bool:
         """Whether pandas has read a column as numbers."""
@@ -117,6 +129,7 @@ class Frame:
         if not is_kept.all():
             self.data = self.data[is_kept].reset_index(drop=True)
             self.rows = self.rows[is_kept]
+            self._spellings.clear()
         refuse(None if len(self.data) else f"{self.path}: there are no rows of demand below the header.")
 
     def blame(self, place: int, fault: str) -> None:
@@ -312,9 +325,11 @@ def _blame_joined_rows(frame: Frame) -> None:
 
 def _drop_remarks(frame: Frame) -> None:
     """Drop blank rows, the header where it is repeated, comments, and notes under the table."""
-    first = frame.text(0)
+    codes, firsts = frame.spellings(0)
     is_kept = np.ones(len(frame.data), bool)
-    suspects = np.flatnonzero(first.isin(["", frame.header[0]]) | first.str.startswith("#"))
+    suspects = np.flatnonzero(
+        np.array([text in ("", frame.header[0]) or text.startswith("#") for text in firsts], bool)[codes]
+    )
     for place, row in zip(suspects, frame.data.iloc[suspects].to_numpy(), strict=True):
         texts = [value_text(value) for value in row]
         is_kept[place] = any(texts[1:]) and texts != frame.header

@@ -82,15 +82,11 @@ def read_case(path: Path) -> Case:
         except InputError as error:
             faults += [f if f.startswith("line ") else f"line {statement.line}: {f}" for f in error.faults]
     case = script.case
+    if "bus3p" in case.other_fields and len(case.matrices.get("bus", ())) < 2:
+        raise InputError(f"{path}: is a three-phase case, and gridlib reads only balanced ones.")
     if not {"bus", "branch"} & script.matrices_named:
         refuse_foreign(path)
-        is_three_phase = "bus3p" in case.other_fields
-        what = (
-            "a three-phase case, and gridlib reads balanced ones"
-            if is_three_phase
-            else "no MATPOWER case: it has no mpc.bus"
-        )
-        raise InputError(f"{path}: is {what}.")
+        raise InputError(f"{path}: has no mpc.bus, so it is no MATPOWER case.")
     refuse(*(f"{path}, {fault}" for fault in faults))
     refuse(
         *(
@@ -187,7 +183,7 @@ class _Script:
                     else f"baseMVA is {self.case.base_mva:g}, but must be above 0."
                 )
             elif target == (self.variable or "mpc"):
-                self.matrices_named.add("bus")
+                self.matrices_named |= {"bus"} if target == "mpc" else set()
                 refuse(
                     None if re.search(r"=\s*(struct(\(\s*\))?|\[\s*\])$", text) and not self.case.matrices else _BY_CODE
                 )

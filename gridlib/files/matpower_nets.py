@@ -7,6 +7,7 @@ from pathlib import Path
 from gridlib.blackstart.inputs import Grid, Line
 from gridlib.errors import blaming, some
 from gridlib.files.branches import Branch, Bus, Load
+from gridlib.files.cases import is_shipped
 from gridlib.files.conventions import Warn
 from gridlib.files.importing import Assumptions, assemble
 from gridlib.files.matpower import ISOLATED_BUS, REFERENCE_BUS, Case, Record, read_case
@@ -61,7 +62,8 @@ def _say_unused(case: Case, generators: list[str], warn: Warn) -> None:
         "the shunt conductances of {} buses": sum(bus["GS"] != 0 for bus in case.matrices["bus"]),
     }
     fields = ["the DC lines in dcline" if name == "dcline" else name for name in case.other_fields]
-    if unused := [*generators, *(what.format(count) for what, count in counts.items() if count), *fields]:
+    unused = [*generators, *(what.format(count) for what, count in counts.items() if count), *fields]
+    if unused and not is_shipped(case.path):
         warn(f"these are not used: {', '.join(unused)}.")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -44,13 +44,14 @@ _COUNTED = re.compile(
 """Counts and money, which have no unit to convert."""
 
 
+@lru_cache(10_000)
 def column_name(title: str) -> str:
     """A header in gridlib's spelling. "Output (MW)" is output_mw, and "Droop %" is droop_pct."""
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", title.replace("%", " pct ").replace("/", " per "))
     return re.sub(r"[\W_]+", "_", words.lower()).strip("_")
 
 
-@cache
+@lru_cache(10_000)
 def parse_unit(text: str) -> Measure | None:
     """A unit such as "kW", "MW/min" or "$/MWh". A count or a currency measures "", and anything else gives None."""
     name = column_name(text).replace("per_cent", "pct").replace("per_unit", "pu")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridlib.errors import InputError, did_you_mean, refuse, some
-from gridlib.files.cases import locate
+from gridlib.files.cases import is_shipped, locate
 from gridlib.files.conventions import Conventions, Warn, log_warning
 from gridlib.files.foreign import refuse_foreign, refuse_foreign_tables
 from gridlib.files.formats import find_format, format_names, read_as, table_suffixes
@@ -106,7 +106,8 @@ def read_network(
         network = Network(**records)  # type: ignore[arg-type]
     except NetworkError as error:
         raise InputError(*(_with_place(fault, tables[fault.table]) for fault in error.found)) from None
-    _warn_of_blanks(network, tables, warn)
+    if not is_shipped(files["nodes"]):
+        _warn_of_blanks(network, tables, warn)
     return network
 
 

@@ -11,6 +11,8 @@ import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
+from itertools import takewhile
+from typing import NamedTuple
 
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InputError
@@ -72,7 +74,8 @@ class Design(Result):
     steady_state_bound_pct
         The thesis's simpler bound, which looks only at where the frequency settles.
     failures
-        The contingencies that the settings do not protect.
+        The contingencies that the settings do not protect. If the work was stopped, and a margin was asked for, the
+        list may lack some that fail only within that margin.
     stopped
         Whether the time limit or Ctrl-C cut the work short.
     time_s
@@ -166,7 +169,8 @@ def design(
 
     hopeless = _find_hopeless(cases, rules, criteria, budget)
     in_reach = [case for case in cases if trajectory_key(case) not in hopeless]
-    tables = _tables(in_reach or cases, rules, criteria)
+    tables = _tables(in_reach or cases, rules, criteria, budget)
+    saw_all = not budget.stopped
     given = [schemes.from_settings(start, rules.stages, space) for start in starts]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         bound = pool.submit(_bound_pct, in_reach, rules, criteria, budget)
@@ -180,7 +184,7 @@ def design(
         check(contingencies, settings, criteria),
         bound_pct,
         steady_state_bound_pct(contingencies, criteria),
-        _failures(contingencies, settings, rules, criteria, hopeless),
+        _failures(contingencies, settings, _Trial(rules, criteria, budget, hopeless, saw_all and not best.failing)),
         budget.stopped,
         time.perf_counter() - started,
     )
@@ -253,12 +257,14 @@ def _conditions(rules: Rules, criteria: Criteria) -> list[tuple[tuple[float, flo
     return [(error, step_s) for error in errors for step_s in criteria.steps_s]
 
 
-def _tables(cases: Sequence[Contingency], rules: Rules, criteria: Criteria) -> Tables:
-    runs = [
+def _tables(cases: Sequence[Contingency], rules: Rules, criteria: Criteria, budget: Budget) -> Tables:
+    """Every case under every condition. A stop leaves out the errors that remain."""
+    conditions = takewhile(lambda each: not (any(each[0]) and budget.must_stop()), _conditions(rules, criteria))
+    runs = (
         (with_errors(case, *error), step_s, 0.0 if number else case.weight)
-        for number, (error, step_s) in enumerate(_conditions(rules, criteria))
+        for number, (error, step_s) in enumerate(conditions)
         for case in cases
-    ]
+    )
     tables = tabulate(runs, criteria)
     tables.cases["share"] /= tables.cases["share"].sum() or 1.0
     return tables
@@ -282,25 +288,37 @@ def _condition(error: tuple[float, float], step_s: float, criteria: Criteria) ->
     return f" ({', '.join(notes)})" if notes else ""
 
 
-def _failures(
-    contingencies: Sequence[Contingency],
-    settings: Settings,
-    rules: Rules,
-    criteria: Criteria,
-    hopeless: dict[tuple[float, ...], str],
-) -> tuple[Failure, ...]:
-    """The simulator's last word on a design."""
+class _Trial(NamedTuple):
+    """What a design is held to, and whether the search itself saw it pass everywhere."""
+
+    rules: Rules
+    criteria: Criteria
+    budget: Budget
+    hopeless: dict[tuple[float, ...], str]
+    seen_to_pass: bool
+
+
+def _failures(contingencies: Sequence[Contingency], settings: Settings, trial: _Trial) -> tuple[Failure, ...]:
+    """The simulator's last word on a design.
+
+    A margin multiplies the replays by a hundred. So after a stop, they go on only until it is known whether the
+    design fails.
+    """
+    criteria = trial.criteria
     cases = distinct(contingencies)
     reasons: dict[tuple[float, ...], str] = {}
-    for error, step_s in _conditions(rules, criteria):
+    for error, step_s in _conditions(trial.rules, criteria):
+        is_settled = trial.seen_to_pass or reasons.keys() - trial.hopeless.keys()
+        if any(error) and is_settled and trial.budget.must_stop():
+            break
         report = check([with_errors(case, *error) for case in cases], settings, criteria, step_s=step_s)
         for case, verdict in zip(cases, report.verdicts, strict=True):
             if not verdict.passed:
-                reasons.setdefault(
-                    trajectory_key(case), "; ".join(verdict.reasons) + _condition(error, step_s, criteria)
-                )
+                reason = "; ".join(verdict.reasons) + _condition(error, step_s, criteria)
+                reasons.setdefault(trajectory_key(case), reason)
+    reasons |= trial.hopeless
     return tuple(
-        Failure(contingency, hopeless.get(key, reasons[key]), key in hopeless)
+        Failure(contingency, reasons[key], key in trial.hopeless)
         for contingency in contingencies
         if (key := trajectory_key(contingency)) in reasons
     )

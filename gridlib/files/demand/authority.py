@@ -93,4 +93,4 @@ def _factor(frame: Frame, name: str, labels: dict[str, pd.Series[str]]) -> Float
     factor = labels[name].str.lower().map(known).to_numpy(np.float64)
     allowed = " or ".join(filter(None, known))
     frame.blame_each(np.isnan(factor), lambda n: f'{name} is "{labels[name][n]}", but must be {allowed}.')
-    return factor
+    return np.asarray(factor, np.float64)

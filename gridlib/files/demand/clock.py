@@ -134,7 +134,7 @@ class Clock:
         times = self.times
         if not isinstance(times, pd.DatetimeIndex):
             return times
-        lengths = pd.to_timedelta(np.zeros(len(times)), "s")
+        lengths: Any = pd.Timedelta(0)
         if self.are_ends:
             lengths = pd.to_timedelta((3600 * period_hours(times, are_ends=True)).round(), "s")
             warn(f"{frame.path}: its times end their periods, so each is moved back to the start of its period.")
@@ -223,26 +223,33 @@ class _ClockReader:
                     self.frame.take(place)
                 return
 
-    def _parse(self, texts: pd.Series[str], part: int = 0) -> pd.Index[Any]:
-        """The times at which ranges start, or with `part` 1 at which they end."""
+    def _parse(self, texts: pd.Series[str]) -> pd.Index[Any]:
+        return self._parse_ranges(texts)[0]
+
+    def _parse_ranges(self, texts: pd.Series[str]) -> tuple[pd.Index[Any], pd.Index[Any]]:
+        """Where each row's range starts and ends. A single time is both."""
         codes, distinct = pd.factorize(texts)
         spellings = [_SUMMER_MARK.sub("", text) for text in distinct]
         offsets = {text[-6:] for text in spellings if re.search(r":\d\d-\d\d:\d\d$", text)}
         if len(offsets) > 2:  # No zone has so many, so "00:00-00:30" is a range.
             spellings = [f"{text[:-6]} - {text[-5:]}" for text in spellings]
-        spellings = [split_range(text)[part] for text in spellings]
+        starts, ends = map(list, zip(*map(split_range, spellings), strict=True))
+        times = self._parse_spellings(codes.astype(np.int64), starts)
+        return times, times if starts == ends else self._parse_spellings(codes.astype(np.int64), ends)
+
+    def _parse_spellings(self, codes: Ints, spellings: list[str]) -> pd.Index[Any]:
         if self.zone and not all(map(_ZONE_MARK.search, spellings)):  # Some files mark only the repeated hour.
             spellings = [_ZONE_MARK.sub("", text) for text in spellings]
         if self.offsets is not None:
-            codes, distinct = pd.factorize(np.array(spellings, object)[codes] + " " + self.offsets)
+            which, distinct = pd.factorize(np.array(spellings, object)[codes] + " " + self.offsets)
+            codes = which.astype(np.int64)
             spellings = list(distinct)
-        return parse_column(self.frame, codes.astype(np.int64), spellings, self.conventions.dates)
+        return parse_column(self.frame, codes, spellings, self.conventions.dates)
 
     def _from_stamps(self, texts: pd.Series[str], column: TimeColumn, days: pd.Series[str] | None = None) -> Clock:
-        starts = self._parse(texts)
+        starts, ends = self._parse_ranges(texts)
         if not isinstance(starts, pd.DatetimeIndex):
             return Clock(starts)
-        ends = self._parse(texts, part=1)
         end_column = None if column.is_end else self._first("stamp", ends=True) or self._first("clock", ends=True)
         if end_column:
             zone = self.zone

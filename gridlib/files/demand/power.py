@@ -18,7 +18,8 @@ from gridlib.files.measures import UNITS, Measure, parse_unit
 from gridlib.files.numerals import split_unit
 
 CODES_FOR_A_GAP = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
-LEAST_RISING_READINGS = 24
+LEAST_RISING_READINGS = 48
+MOST_UNITS = 20
 _UNIT_TITLE = re.compile(r"(\w+_)?(units?|uom)(_\w+)?|einheit|measure")
 _QUANTITY_TITLE = re.compile(r"quantity|parameter|variable|measurement(_type)?|channel|metric|signal|(data_)?type")
 
@@ -49,7 +50,7 @@ class UnitReader:
             if named_by_user(self.conventions, frame.header[column], ["unit"]):
                 return frame.take(column)
         for column in frame.spare:
-            if frame.is_numeric(column) or frame.has_numbers(column):
+            if frame.is_numeric(column) or len(frame.spellings(column)[1]) > MOST_UNITS:
                 continue
             labels = [label for label in frame.spellings(column)[1] if label]
             units = [unit.measures if (unit := _row_unit(label)) else "" for label in labels]
@@ -137,7 +138,7 @@ class UnitReader:
                 numeral if unit in stated else text
                 for (numeral, _), unit, text in zip(parts, units, texts, strict=True)
             ]
-            frame.data[column] = np.array(numerals, object)[codes]
+            frame.rewrite(column, numerals)
         return [(unit, np.array([each == unit for each in units])[codes]) for unit in sorted(stated)]
 
     def _without_coded_gaps(self, values: Floats, header: str) -> Floats:
@@ -195,7 +196,7 @@ def to_mean_power(table: pd.DataFrame, is_energy: Records, hours: Floats, frame:
         own = np.flatnonzero(~np.isnan(values[:, feeder]))
         rises = np.diff(values[own, feeder])
         name = f'{frame.path}: the energy of "{table.columns[feeder]}"'
-        if len(rises) > LEAST_RISING_READINGS * 2 and (rises >= 0).all() and (rises > 0).mean() > 0.9:
+        if len(rises) > LEAST_RISING_READINGS and (rises >= 0).all() and (rises > 0).mean() > 0.9:
             raise InputError(f"{name} only rises, like a meter's register. Give the energy of each period.")
         if len(own) > 1 and len(set(np.diff(own))) == 1 and own[1] - own[0] > 1 and (len(own) > 2 or len(values) > 3):
             raise InputError(f"{name} has a longer step than the other feeders. Put it in a file of its own.")

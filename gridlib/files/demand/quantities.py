@@ -26,7 +26,7 @@ _OTHER_QUANTITIES = {
     "weather": r"(^|_)(temperature|humidity|dew_?point|dry_?bulb|wind_speed|irradiance)(_|$)|(^|_)temp(_[cf])?$",
     "a ratio": r"(^|_)(pct|pu|pf|power_factor|cos_?phi)$",
     "frequency": r"(^|_)(frequency|hz)$",
-    "a label": r"(^|_)(flag|quality|status|dst|ptid|postcode|latitude|longitude)$"
+    "a label": r"(^|_)((dst)?flag|quality|status|dst|ptid|postcode|latitude|longitude)$"
     r"|^(id|index|row|no|unnamed_\d+|week(day|end)?|day_of_(week|year)|dow|season|(is_)?holiday|quarter|is_\w+)$",
 }
 _BESIDE_POWER = {"q": "reactive power", "s": "apparent power", "i": "current", "a": "current"}

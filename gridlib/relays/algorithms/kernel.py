@@ -8,7 +8,7 @@ some twenty events. The result is that of `simulator.simulate`, up to rounding.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,13 +73,14 @@ class Tables(NamedTuple):
     allowed_steps: Ints
 
 
-def tabulate(runs: Sequence[tuple[Contingency, float, float]], criteria: Criteria) -> Tables:
+def tabulate(runs: Iterable[tuple[Contingency, float, float]], criteria: Criteria) -> Tables:
     """Prepare cases, each given as a contingency, a step in seconds and a share of the objective."""
-    nominal_hz = nominal_hz_of([contingency for contingency, _, _ in runs])
-    limits = criteria.limits_at(nominal_hz)
+    taken: list[tuple[Contingency, float]] = []
     cases: list[tuple[float, ...]] = []
     pieces: list[tuple[object, ...]] = []
     for contingency, step_s, share in runs:
+        taken.append((contingency, step_s))
+        nominal_hz = contingency.nominal_hz
         swing = step_s / (2 * contingency.inertia_s)
         lag = step_s / contingency.governor_s
         least_shed, most_shed = safe_ticks(contingency, criteria.band_hz)
@@ -101,12 +102,14 @@ def tabulate(runs: Sequence[tuple[Contingency, float, float]], criteria: Criteri
         }
         cases.append(tuple(case[name] for name in CASE.names or ()))
         pieces += _linear_pieces(contingency, swing, lag)
-    allowed = [[steps_within(limit.max_s, step_s) for limit in limits] for _, step_s, _ in runs]
+    nominal_hz = nominal_hz_of([contingency for contingency, _ in taken])
+    limits = criteria.limits_at(nominal_hz)
+    allowed = [[steps_within(limit.max_s, step_s) for limit in limits] for _, step_s in taken]
     return Tables(
         np.array(cases, dtype=CASE),
         np.array(pieces, dtype=PIECE),
         np.array([limit.frequency_hz / nominal_hz - 1 for limit in limits], dtype=np.float64),
-        np.array(allowed, dtype=np.int64).reshape(len(runs), len(limits)),
+        np.array(allowed, dtype=np.int64).reshape(len(taken), len(limits)),
     )
 
 
