@@ -28,14 +28,14 @@ def decode(content: bytes, path: Path, encoding: str | None, warn: Warn) -> str:
         unicode = "utf-32"
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         unicode = "utf-16"
-    elif b"\x00" in content[:200]:
+    elif 10 * content[:200].count(0) > len(content[:200]):
         unicode = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
     else:
         unicode = "utf-8-sig"
     text = _attempt(content, unicode)
     if text is None and (unicode != "utf-8-sig" or b"\x00" in content):
         refuse_foreign(path)
-        raise InputError(f"{path}: is neither text nor a workbook nor Parquet.")
+        raise InputError(f"{path}: is neither a workbook nor Parquet, and has bytes that text cannot have.")
     if text is None:
         text = _in_code_page(content, path, encoding, warn)
     return text.rstrip("\x1a")

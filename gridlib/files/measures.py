@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 from typing import NamedTuple
+from unicodedata import normalize
 
 
 class Measure(NamedTuple):
@@ -47,7 +48,7 @@ _COUNTED = re.compile(
 @lru_cache(10_000)
 def column_name(title: str) -> str:
     """A header in gridlib's spelling. "Output (MW)" is output_mw, and "Droop %" is droop_pct."""
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", title.replace("%", " pct ").replace("/", " per "))
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", normalize("NFKC", title).replace("%", " pct ").replace("/", " per "))
     return re.sub(r"[\W_]+", "_", words.lower()).strip("_")
 
 

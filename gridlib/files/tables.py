@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -263,7 +264,37 @@ class _TableReader:
             elif filled and not is_header_again:
                 self.body.append((number, cells))
 
+    def _take_row_of_units(self) -> None:
+        """Units may stand in a row of their own under the header. Each then belongs to its column's title."""
+        if not self.body:
+            return
+        number, cells = self.body[0]
+        found = headers.match_headers(self.titles, self.layout, self.conventions)
+        column_at = {match.place: column for column, matches in found.items() for match in matches}
+        labels = {place: cell for place, cell in enumerate(cells[: len(self.titles)]) if cell.strip("-[]() ")}
+        is_unit = (
+            parse_unit(cell) and not cell[0].isdigit() and column_at.get(n) not in self.layout.text
+            for n, cell in labels.items()
+        )
+        if not (labels and all(is_unit)):
+            return
+        del self.body[0]
+        self.titles = list(self.titles)
+        for place, label in labels.items():
+            if place not in column_at:
+                self.titles[place] += f" ({label})"
+                continue
+            column = column_at[place]
+            _, own_unit = headers.stem_and_unit(column)
+            scale = scale_between(parse_unit(label), own_unit)
+            if own_unit and not (scale and math.isclose(scale, found[column][0].scale)):
+                raise InputError(
+                    f'{self.place}, row {number}: "{self.titles[place]}" has the unit "{label}" under it, '
+                    "which does not agree."
+                )
+
     def read(self) -> Table:
+        self._take_row_of_units()
         matches = self._match_columns()
         table = Table(self.place, {column: match.scale for column, match in matches.items()}, self.warn)
         used = [match.place for match in matches.values()]

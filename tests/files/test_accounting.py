@@ -303,3 +303,15 @@ def test_a_program_that_gives_no_function_still_hears_the_warnings(tmp_path, cap
     blocks.read_feeders(csv(tmp_path / "f.csv", [["Our feeders"], *with_column(FEEDERS, "owner", "x")]))
     assert '"owner"' in caplog.text
     assert "Our feeders" in caplog.text
+
+
+def test_a_row_of_units_belongs_to_the_header(tmp_path):
+    rows = [
+        ["unit", "output", *UNITS[0][2:]],
+        ["-", "kW", "MVA", "s", "%"],
+        ["a", 30_000, 50, 4, 5],
+        ["b", 20_000, 40, 3, 4],
+    ]
+    assert relays.read_systems(csv(tmp_path / "a.csv", rows)) == relays.read_systems(csv(tmp_path / "b.csv", UNITS))
+    with pytest.raises(InputError, match='row 2: "output_mw" has the unit "kW" under it'):
+        relays.read_systems(csv(tmp_path / "c.csv", [UNITS[0], *rows[1:]]))

@@ -42,6 +42,7 @@ def twice(cells):
         *((title, 1000) for title in ("A (kWh)", "A_kWh", "A (kWh/30min)")),
         ("A (GW)", 0.002),
         ("A MWh", 1),
+        ("A\uff08kW\uff09", 2000),
         ("A", "2000 kW"),
         *((title, 2) for title in ("PV 500kW", "Hill 33kV", "Hill (11 kV)", "Feeder A", "Current River", "Reading")),
     ],

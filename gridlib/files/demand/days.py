@@ -68,7 +68,7 @@ def _clock_slots(stems: dict[int, str]) -> tuple[str, dict[int, str]] | None:
             slots[column] = text
     if len(slots) < 2:
         return None
-    last = max(slots)
+    last = next((column for column, text in slots.items() if text.startswith("24:00")), max(slots))
     if re.fullmatch(r"(0?0|24):00(:00)?|12:00 ?am|23:59(:59)?", slots[last], re.IGNORECASE):
         return "period ending", slots | {last: "24:00"}
     return "period start", slots

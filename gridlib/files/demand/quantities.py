@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from typing import NamedTuple
+from unicodedata import normalize
 
 from gridlib.files.measures import UNITS, Measure, column_name, parse_unit
 
 DEMAND = ("power", "energy")
 MW = UNITS["mw"]
 
+_WIDE = set(map(chr, [*range(0xFF01, 0xFF5F), *range(0x33B4, 0x33C0), 0x3000]))
+"""The full-width brackets, letters and units of East Asian text."""
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _SYMBOL = r"[kmg]wh?|[km]we|amw|[km]va(?:rh?|h)?|(?:kilo|mega|giga)?watts?|wh|var|amps?|amperes?"
 _AT_END = re.compile(
@@ -48,8 +51,14 @@ class Title(NamedTuple):
         return not self.other
 
 
-def read_title(title: str) -> Title:
+def read_title(header: str) -> Title:
     """Find the unit in a header such as "North (kW)", "north_kw" or "Load [MW] - North"."""
+    title = "".join(normalize("NFKC", letter) if letter in _WIDE else letter for letter in header)
+    found = _read_plain_title(title)
+    return found._replace(name=header) if found.name == title else found
+
+
+def _read_plain_title(title: str) -> Title:
     name = stem = title
     unit = None
     for bracket in _BRACKETS.finditer(title):
