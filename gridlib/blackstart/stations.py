@@ -12,22 +12,34 @@ from gridlib.errors import InputError, some
 
 def cores(problem: Problem) -> dict[str, list[str]]:
     """For each section, its units' buses and those on a shortest way between them. No two sections share one."""
+    order = list(problem.stations)
+    for _ in order:
+        found, stuck = _join_in_turn(problem, order)
+        if stuck is None:
+            return {name: found[name] for name in problem.stations}
+        order.sort(key=lambda name: name != stuck)  # An earlier station has taken its only way, so let it go first.
+    raise InputError(
+        f'no way was found to join the units of station "{problem.stations[order[0]][0].station}" that avoids the '
+        "other "
+        "stations. Give the same station to all the units behind one bus."
+    )
+
+
+def _join_in_turn(problem: Problem, order: list[str]) -> tuple[dict[str, list[str]], str | None]:
+    """The cores, and the first section whose units cannot be joined, if there is one."""
     found = {name: list(dict.fromkeys(unit.bus for unit in units)) for name, units in problem.stations.items()}
-    for name, units in problem.stations.items():
+    for name in order:
+        first, *others = found[name]
         taken = [bus for other, buses in found.items() if other != name for bus in buses]
-        free = nx.restricted_view(problem.graph, taken, [])
-        core = [units[0].bus]
-        for unit in units[1:]:
+        core = [first]
+        for bus in others:
             try:
-                _, way = nx.multi_source_dijkstra(free, core, unit.bus)
+                _, way = nx.multi_source_dijkstra(nx.restricted_view(problem.graph, taken, []), core, bus)
             except nx.NetworkXNoPath:
-                raise InputError(
-                    f'no way was found from unit "{unit.name}" to the rest of station "{unit.station}" that avoids '
-                    "the other stations. Give the same station to all the units behind one bus."
-                ) from None
+                return found, name
             core += way[1:]
         found[name] = core
-    return found
+    return found, None
 
 
 def advice(problem: Problem) -> list[str]:

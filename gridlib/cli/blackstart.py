@@ -19,7 +19,7 @@ from gridlib.files.formats import format_names
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gridlib.blackstart import Goals, Problem, Split
+    from gridlib.blackstart import Dispatch, Goals, Problem, Split
     from gridlib.blackstart.inputs import Sections
 
 DELAYS = {
@@ -99,9 +99,8 @@ def blackstart(options: argparse.Namespace) -> Output:
             outcomes = study.replay_in_storms(problem, found.sections, unseen, workers, effort=budget)
             document["storms"] = _storm_figures(outcomes, len(unseen))
     document["stopped"] = budget.stopped
-    for unit, section in found.replay.by_unit.items():
-        if not problem.energy_mwh(section.buses) and problem.energy_mwh():
-            warn(f'unit "{unit}" is stranded: its section has no load, and only bus {some(section.buses)}.')
+    for sentence in _stranded(found.replay):
+        warn(sentence)
     if found.replay.dark:
         warn(f"no unit can reach bus {some(found.replay.dark, 20)}. Demand there counts as shed.")
 
@@ -140,6 +139,21 @@ def _replay(problem: Problem, sections: Sections, options: argparse.Namespace, b
         dispatch = simulate(problem, sections)
     bound_mwh = least_shed_mwh(problem, sections, max(0, options.bound_nodes), effort=budget)
     return Split(dispatch, bound_mwh, "feasible", budget.stopped)
+
+
+def _stranded(dispatch: Dispatch) -> list[str]:
+    """A warning for each section that has no load, or only its units' own while load is shed elsewhere."""
+    problem = dispatch.problem
+    sentences = []
+    for name, section in dispatch.by_unit.items():
+        own_buses = {unit.bus for unit in problem.stations[name]}
+        has_spare = section.served_mw.sum(axis=1).max() < 0.5 * sum(unit.max_mw for unit in problem.stations[name])
+        is_shut_in = set(section.buses) == own_buses and has_spare and dispatch.goals.shed_mwh > section.goals.shed_mwh
+        if is_shut_in or (problem.energy_mwh() and not problem.energy_mwh(section.buses)):
+            sentences.append(
+                f'unit "{name}" is stranded: its section has little or no load, and only bus {some(section.buses)}.'
+            )
+    return sentences
 
 
 def _document(found: Split) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -42,7 +43,8 @@ def evaluate(formula: str, names: Mapping[str, Any]) -> float:
         return float({"pi": math.pi, **names}[ast.unparse(node)])
 
     try:
-        if len(formula) > LONGEST_FORMULA:
+        is_tower = re.search(r"\^\s*-?(\([^()]*\)|[\w.]+)\s*\^", formula)  # MATLAB and Python work from opposite ends.
+        if len(formula) > LONGEST_FORMULA or is_tower:
             raise ValueError
         with warnings.catch_warnings(action="ignore"):
             return value(ast.parse(formula.strip().replace("^", "**"), mode="eval").body)

@@ -81,7 +81,9 @@ def merge_buses(buses: Sequence[Bus], branches: Sequence[Branch], warn: Warn) ->
     sources = [bus.name for bus in buses if bus.is_source]
     groups = nx.utils.UnionFind(bus.name for bus in buses)
     if couplers := [branch.ends for branch in closed if branch.kind == "coupler"]:
-        graph: nx.MultiGraph[Any] = nx.MultiGraph([*(b.ends for b in closed), *((0, source) for source in sources)])
+        graph: nx.MultiGraph[Any] = nx.MultiGraph([b.ends for b in closed if b.kind != "coupler"])
+        graph.add_edges_from(sorted({(min(ends), max(ends)) for ends in couplers}))  # Two side by side are no loop.
+        graph.add_edges_from((0, source) for source in sources)
         bridges = {frozenset(edge) for edge in nx.bridges(graph)}
         for ends in couplers:
             if frozenset(ends) not in bridges:
@@ -95,15 +97,51 @@ def merge_buses(buses: Sequence[Bus], branches: Sequence[Branch], warn: Warn) ->
     first: dict[str, str] = {}
     node_of = {name: first.setdefault(groups[name], name) for name in sorted(groups, key=in_natural_order)}
     if joined := [f"{bus} into {node}" for bus, node in node_of.items() if bus != node]:
-        warn(f"coupled buses are merged: {some(joined)}.")
+        warn(f"coupled buses on a loop, and sources that feed one busbar, are merged: {some(joined)}.")
     return node_of
 
 
+def between_nodes(buses: Sequence[Bus], branches: Sequence[Branch], node_of: dict[str, str]) -> list[Branch]:
+    """The branches, with nodes for ends. A switch that was merged away stays with the branch whose bay it was in."""
+    kv = {bus.name: bus.kv for bus in buses}
+    is_bare = {bus.name: not (bus.is_source or any(load.kw or load.customers for load in bus.loads)) for bus in buses}
+    at: dict[str, list[Branch]] = {}
+    for branch in branches:
+        for end in branch.ends:
+            at.setdefault(end, []).append(branch)
+
+    def device_at(branch: Branch, end: int) -> str | None:
+        devices = [branch.devices[end]]
+        bus = branch.ends[end]
+        last = branch
+        while branch.kind != "coupler" and is_bare[bus] and len(at[bus]) == 2:
+            last = at[bus][1] if at[bus][0] is last else at[bus][0]
+            if last.kind != "coupler" or last.is_open or node_of[last.ends[0]] != node_of[last.ends[1]]:
+                break
+            devices += last.devices
+            bus = last.ends[1 - last.ends.index(bus)]
+        return max(devices, key=STRENGTH.index)
+
+    def moved(branch: Branch) -> Branch:
+        one, other = branch.ends
+        ohm = _referred(branch.ohm, kv[one], kv[node_of[one]])
+        return branch._replace(
+            ends=(node_of[one], node_of[other]), devices=(device_at(branch, 0), device_at(branch, 1)), ohm=ohm
+        )
+
+    return [moved(branch) for branch in branches]
+
+
+def _referred(ohm: complex, from_kv: float, to_kv: float) -> complex:
+    return ohm * (to_kv / from_kv) ** 2 if from_kv not in (0, to_kv) else ohm
+
+
 def from_upstream(branch: Branch, depth: dict[str, int], kv: dict[str, float]) -> Branch:
-    """The same branch, with the end that feeds it first."""
+    """The same branch, with the end that feeds it first. If it is open at both ends, the higher voltage is first."""
 
     def rank(end: int) -> tuple[Any, ...]:
-        return branch.devices[end] == "open", depth[branch.ends[end]], in_natural_order(branch.ends[end])
+        node = branch.ends[end]
+        return branch.devices[end] == "open", -kv[node] if branch.is_open else 0, depth[node], in_natural_order(node)
 
     one, other = branch.ends
     if branch.kind == "coupler" and None in branch.devices:  # It has no length, so its one device can be at either end.
@@ -114,7 +152,7 @@ def from_upstream(branch: Branch, depth: dict[str, int], kv: dict[str, float]) -
         )
     if rank(0) <= rank(1):
         return branch
-    ohm = branch.ohm * (kv[other] / kv[one]) ** 2 if kv[one] != kv[other] and kv[one] else branch.ohm
+    ohm = _referred(branch.ohm, kv[one], kv[other])
     return branch._replace(ends=(other, one), devices=(branch.devices[1], branch.devices[0]), ohm=ohm)
 
 

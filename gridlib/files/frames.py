@@ -32,7 +32,8 @@ from gridlib.files.times import looks_like_date
 SAMPLE_BYTES = 2_000_000
 EXACT_BYTES = 20_000_000
 MOST_ROWS_OF_NOTES = 20
-MOST_COLUMNS_REMEMBERED = 12
+FIRST_COLUMNS = 12
+"""Times and names stand among these."""
 _GAP = re.compile(
     r"[-\u2013\u2014?.:*]*|n[/.]? ?[aedv]\.?|k\. ?a\.|#n/a|#nv|nan|null|none|missing|no data|no value|no reading"
     r"|not (available|expected|recorded)|unavailable|bad( input| data)?|invalid|i/o timeout|comm fail"
@@ -85,7 +86,7 @@ class Frame:
         codes, values = pd.factorize(self.data[column], use_na_sentinel=False)
         same, texts = pd.factorize(np.array([unguarded(value_text(value)) for value in values], object))
         found = same[codes].astype(np.int64), list(texts)
-        if len(self._spellings) < MOST_COLUMNS_REMEMBERED:
+        if len(self._spellings) < FIRST_COLUMNS:
             self._spellings[column] = found
         return found
 
@@ -226,7 +227,15 @@ def _find_header(path: Path, every_sheet: list[Sheet], is_time: Callable[[str], 
 
 def _is_above_dates(row: _Header) -> bool:
     below = row.sheet.rows[row.position + 1 : row.position + 2]
-    return any(len(cells) > 1 and looks_like_date(cells[0]) for _, cells in below)
+    has_dates = [
+        any(map(_is_written_date, cells[:FIRST_COLUMNS])) for cells in [row.titles, *(cells for _, cells in below)]
+    ]
+    return has_dates == [False, True]
+
+
+def _is_written_date(cell: str) -> bool:
+    """Eight digits in a row may be a reading."""
+    return looks_like_date(cell) and not cell.isdigit()
 
 
 def _whole_header(sheet: Sheet, position: int) -> tuple[list[str], int, int]:
@@ -278,7 +287,7 @@ def _parse_large(frame: Frame, content: bytes, sample: Grid, holds_text: list[bo
         )
     mark = frame.decimal_mark
     padded = {n for _, row in sample for n, cell in enumerate(row) if cell[:1] == "0" and cell[1:2].isdigit()}
-    has_names = len(holds_text) < 12  # Only a narrow file can be in the long form.
+    has_names = len(holds_text) < FIRST_COLUMNS  # Only a narrow file can be in the long form.
     as_text = [
         is_time or not mark or n in padded or (has_names and re.search("feeder|name|id$", frame.name(n)))
         for n, is_time in enumerate(holds_text)
@@ -332,14 +341,14 @@ def _drop_remarks(frame: Frame) -> None:
     )
     for place, row in zip(suspects, frame.data.iloc[suspects].to_numpy(), strict=True):
         texts = [value_text(value) for value in row]
-        is_kept[place] = any(texts[1:]) and texts != frame.header
+        is_kept[place] = not all(map(is_gap, texts[1:])) and texts != frame.header
         if texts[0].startswith("#") and not is_kept[place]:
             frame.remarks.append((int(frame.rows[place]), texts))
     for place in np.flatnonzero(is_kept)[: -MOST_ROWS_OF_NOTES - 1 : -1]:
         texts = [value_text(value) for value in frame.data.iloc[place]]
-        is_note = re.search(r"[^\W\d]{3}", texts[0]) and not any(map(looks_like_date, texts))
+        is_note = re.search(r"[^\W\d]", texts[0]) and not any(map(looks_like_date, texts))
         is_summary = re.fullmatch(r"(?i)(grand )?(totals?|sum|average|mean|max(imum)?|min(imum)?|peak):?", texts[0])
-        if not (is_note and (is_summary or not any(re.match(r"[-+]?\d", text) for text in texts[1:]))):
+        if not (is_note and (is_summary or not any(re.fullmatch(r"[-+]?[\d.,]+", text) for text in texts[1:]))):
             break
         is_kept[place] = False
         frame.remarks.append((int(frame.rows[place]), texts))

@@ -27,6 +27,7 @@ OTHER_STEMS = {
     "failure_rate": ("failures",),
     "kv": ("voltage", "vn", "base"),
     "cost_per_mwh": ("price",),
+    "rocof_hz_per_s": ("df_per_dt", "dfdt"),
 }
 _SAYS_NOTHING = {"is", "in", "of", "flag", "time", "constant", "coord", "coordinate"}
 _SAYS_NOTHING_OF = {
@@ -35,6 +36,7 @@ _SAYS_NOTHING_OF = {
     "from": {"node", "bus"},
     "to": {"node", "bus"},
     "kind": {"device"},
+    "factor": {"load", "demand", "scaling"},
 }
 _OF_A_NAME = {"name", "id", "no", "nr", "number", "code", "label"}
 _YES_OR_NO = re.compile(

@@ -14,6 +14,7 @@ from gridlib.files.branches import (
     Bus,
     Failures,
     Load,
+    between_nodes,
     from_upstream,
     in_natural_order,
     merge_buses,
@@ -47,7 +48,7 @@ class Assumptions:
     breakers
         Whether to add a breaker at the head of each feeder that has none.
     fuses
-        Whether to add a fuse to each transformer down to 1 kV or less that has no protection.
+        Whether to add a fuse to each transformer down to 1 kV or less that has no protection on its upstream side.
     open_lines
         The names of branches to take out of service, so that no loop is left.
     """
@@ -87,7 +88,7 @@ def assemble(buses: Sequence[Bus], branches: Sequence[Branch], assumptions: Assu
     branches = _with_loops_opened(branches, assumptions.open_lines)
     switchgear = _switchgear(branches, assumptions, warn)
     node_of = merge_buses(buses, branches, warn)
-    branches = [b._replace(ends=(node_of[b.ends[0]], node_of[b.ends[1]])) for b in branches]
+    branches = between_nodes(buses, branches, node_of)
     sources = sorted({node_of[bus.name] for bus in buses if bus.is_source})
     depth = _depths(sources, branches)
     members: dict[str, list[Bus]] = {}
@@ -118,12 +119,18 @@ def assemble(buses: Sequence[Bus], branches: Sequence[Branch], assumptions: Assu
 
 
 def _with_loops_opened(branches: Sequence[Branch], names: Sequence[str]) -> list[Branch]:
-    known = {name for branch in branches for name in (branch.name, *branch.other_names)}
-    refuse(*(f'--open: there is no line "{name}".{did_you_mean(name, known)}' for name in names if name not in known))
-    opened = set(names)
-    return [
-        branch if opened.isdisjoint((branch.name, *branch.other_names)) else branch.taken_out() for branch in branches
-    ]
+    """A name that gridlib shows comes before any other name of a branch. It stands for all that branch's circuits."""
+    opened = set()
+    for name in names:
+        shown = [
+            b.name for b in branches if b.name == name or (b.name.startswith(f"{name}#") and name in b.other_names)
+        ]
+        found = shown or [branch.name for branch in branches if name in branch.other_names]
+        if not found:
+            known = {each for branch in branches for each in (branch.name, *branch.other_names)}
+            raise InputError(f'--open: there is no line "{name}".{did_you_mean(name, known)}')
+        opened.update(found)
+    return [branch.taken_out() if branch.name in opened else branch for branch in branches]
 
 
 def _switchgear(branches: Sequence[Branch], assumptions: Assumptions, warn: Warn) -> str:
@@ -206,7 +213,7 @@ def _say_rates(buses: Sequence[Bus], branches: list[Branch], assumptions: Assump
 def _with_fuses(branches: list[Branch], kv: dict[str, float], warn: Warn) -> list[Branch]:
     def needs_fuse(branch: Branch) -> bool:
         upstream, downstream = branch.ends
-        is_bare = not branch.is_open and set(branch.devices).isdisjoint(PROTECTIVE)
+        is_bare = not branch.is_open and branch.devices[0] not in PROTECTIVE
         return branch.kind == "transformer" and is_bare and kv[downstream] <= LOW_VOLTAGE_KV < kv[upstream]
 
     if count := sum(map(needs_fuse, branches)):

@@ -212,6 +212,7 @@ def _feeders(path: Path, **options: Any) -> Summary:
     return {
         "feeders": len(feeders),
         "preselected": sum(feeder.preselected for feeder in feeders),
+        "excluded": sum(feeder.excluded for feeder in feeders),
         "cost": sum(feeder.cost for feeder in feeders),
         "regions": sorted({feeder.region for feeder in feeders} - {""}),
         "names": [feeder.name for feeder in feeders],

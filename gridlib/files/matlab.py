@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gridlib.errors import InputError
 from gridlib.files.content import read_text
 
-_TEXT_OR_COMMENT = re.compile(r"""(?<![\w\])'])'(?:[^']|'')*'|"[^"]*"|[%#].*""")
+_TEXT_OR_COMMENT = re.compile(r"""(?<![\w\])}.'])'(?:[^']|'')*'|"[^"]*"|[%#].*""")
 _BRACKET = re.compile(r"[\[\]{}()]")
 _MARK = re.compile(r"([\[\]{}();,])")
 _EQUALS = re.compile(r"(?<![=<>~!])=(?!=)")
@@ -38,7 +38,7 @@ def statements(path: Path) -> Iterator[Statement]:
     brackets = 0
     comments = 0
     for number, line in enumerate(re.split(r"\r\n?|\n", read_text(path, "latin-1", lambda _: None)), start=1):
-        comments = max(0, comments + (line.strip() == "%{") - (line.strip() == "%}"))
+        comments = max(0, comments + (line.strip() in ("%{", "#{")) - (line.strip() in ("%}", "#}")))
         code, goes_on, _ = _TEXT_OR_COMMENT.sub("", "" if comments else line).partition("...")
         is_plain_row = brackets and not _BRACKET.search(code)
         for piece in [*(re.split("(;)", code) if is_plain_row else _MARK.split(code)), " " if goes_on else ";"]:

@@ -28,6 +28,8 @@ COLUMNS = {
 }
 REFERENCE_BUS = 3
 ISOLATED_BUS = 4
+LONGEST_CODE = 1000
+"""A statement that is longer than this, and starts with a bracket, is only data."""
 _LEAST_COLUMNS = {"bus": 3, "branch": 11, "gen": 2}
 _FINITE = ("BUS_I", "BUS_TYPE", "PD", "F_BUS", "T_BUS", "BR_R", "BR_X", "BR_STATUS")
 _BY_CODE = "this line changes the case by code, which gridlib never runs. Save it with savecase first."
@@ -36,14 +38,18 @@ _UNKNOWN_CODE = (
 )
 _MATRIX = re.compile(r"((?:\w+\.)?(bus|branch|gen))\s*=\s*\[")
 _SCALAR = re.compile(r"([\w.]+)\s*=(.+)")
-_SCALING = re.compile(r"([\w.]+)\s*\(\s*:\s*,([^)]+)\)\s*=\s*\1\s*\(\s*:\s*,([^)]+)\)\s*\.?([*/].+)")
+_SCALING = re.compile(
+    r"(?P<matrix>[\w.]+)\s*\(\s*:\s*,(?P<targets>[^)]+)\)\s*=\s*(?:(?P<before>.+?)\s*\.?\*\s*)??"
+    r"(?P=matrix)\s*\(\s*:\s*,(?P<sources>[^)]+)\)\s*(?:\.?(?P<after>[*/].+))?"
+)
 _OPENS = re.compile(r"(?<![\w.])(if|for|parfor|while|switch|try)\b")
 _CLOSES = re.compile(r"(?:^|\s)end(?:if|for|while|switch|_try_catch)?$")
-_RUNS_CODE = re.compile(r"(?<![\w.])(eval\w*|load|run|source|assignin|feval|clear\w*)\b")
+_RUNS_CODE = re.compile(r"(?<![\w.])(eval|evalc|evalin|feval|assignin|run|source)\s*\(")
 _HARMLESS = re.compile(
-    r"(if|elseif|else|for|parfor|while|switch|case|otherwise|try|catch|end\w*|break|continue"
-    r"|define_constants|disp|fprintf|printf|warning|error|assert|clc|format)\b"
+    r"(end\w*|return|break|continue|define_constants|disp|fprintf|warning|error|assert|clc|format|tic|toc)\b"
 )
+_CONDITION = re.compile(r"(if|elseif|while|switch|case|for|parfor)\b(.*?[\w)\]}](?=\s+[A-Za-z])|.*)")
+_KEYWORD = re.compile(r"(else|try|otherwise|catch(\s+\w+$)?)\b")
 
 
 @dataclass
@@ -81,6 +87,7 @@ def read_case(path: Path) -> Case:
             script.follow(statement)
         except InputError as error:
             faults += [f if f.startswith("line ") else f"line {statement.line}: {f}" for f in error.faults]
+    faults += [f"line {line}: {_BY_CODE}" for name, line in script.changing_functions.items() if name in script.words]
     case = script.case
     if "bus3p" in case.other_fields and len(case.matrices.get("bus", ())) < 2:
         raise InputError(f"{path}: is a three-phase case, and gridlib reads only balanced ones.")
@@ -112,36 +119,62 @@ class _Script:
         self.may_have_returned = False
         self.has_begun = False
         self.has_ended = False
+        self.words: set[str] = set()
+        self.function = ""
+        """A further function that is being passed over. It runs only if it is called."""
+        self.depth_in_function = 0
+        self.changing_functions: dict[str, int] = {}
 
     def follow(self, statement: Statement) -> None:
         text = statement.text
-        if re.match(r"function\b", text):
-            self.has_ended = self.has_begun  # Any further function runs only if it is called, and a call is refused.
-            result = re.match(r"function\s+\[?(\w+)\]?\s*=", text)
-            self.variable = result[1] if result and not self.has_begun else self.variable
+        is_data = re.match(r"[\w.]+\s*=\s*[\[{]", text) if len(text) > LONGEST_CODE else None
+        code = is_data[0] if is_data else text
+        if header := re.match(r"function\b\s*(?:\[?\s*(\w*)[^=(]*=)?\s*(\w*)", code):
+            self.function = header[2] if self.has_begun else ""
+            self.variable = self.variable if self.has_begun else header[1] or ""
+            self.depth_in_function = 0
+        elif self.function:
+            self._pass_over(statement, code)
         elif not self.has_ended:
-            self._run(statement, text)
+            self._run(statement, code)
         self.has_begun = True
 
-    def _run(self, statement: Statement, text: str) -> None:
-        if (matrix := _MATRIX.match(text)) and self._field(matrix[1], may_be_first=True):
+    def _pass_over(self, statement: Statement, code: str) -> None:
+        """A nested function shares the variables of the one around it."""
+        if any(self._field(target) or target == self.variable for target in assigned_to(code)):
+            self.changing_functions.setdefault(self.function, statement.line)
+        self.depth_in_function += len(_OPENS.findall(code)) - bool(_CLOSES.search(code))
+        self.function = self.function if self.depth_in_function >= 0 else ""
+
+    def _run(self, statement: Statement, code: str) -> None:
+        if (matrix := _MATRIX.match(code)) and self._field(matrix[1], may_be_first=True):
             self._read_matrix(matrix[1], matrix[2], statement)
             return
-        is_data = re.match(r"[\w.]+\s*=\s*[\[{]", text)
-        code = is_data[0] if is_data else text
+        self.words |= set(re.findall(r"[A-Za-z]\w*", code))
         self.depth += len(_OPENS.findall(code))
         targets = assigned_to(code)
         try:
             if re.search(r"(?<![\w.])return$", code):
                 self.may_have_returned = True
                 self.has_ended = not self.depth
-            if _RUNS_CODE.search(code) and not (code.startswith("clear") and not self.case.matrices):
-                refuse(None if targets and re.search(r"\bload\b(?!\s*\()", code) else _UNKNOWN_CODE)
-            elif not (targets or _HARMLESS.match(code) or re.match(r"return$|clear", code)):
-                raise InputError(_UNKNOWN_CODE)
-            self._assign(text, targets)
+            refuse(_UNKNOWN_CODE if _RUNS_CODE.search(code) or not self._is_understood(code) else None)
+            self._assign(code, targets)
         finally:
             self.depth = max(0, self.depth - bool(_CLOSES.search(code)))
+
+    def _is_understood(self, code: str) -> bool:
+        """Whether a statement only assigns, prints or steers. A bare name may be a script, which could do anything."""
+        while start := _CONDITION.match(code) or _KEYWORD.match(code):
+            code = code[start.end() :].strip()
+        if cleared := re.fullmatch(r"clear(?:vars)?\b(.*)", code):
+            names = cleared[1].split() or ["all"]
+            for name in names:
+                self._keep(name, None)
+            return not self.case.matrices or all(
+                name.isidentifier() and name not in ("all", self.variable) for name in names
+            )
+        is_shown = re.fullmatch(r"[\w.]+", code) and (code in self.names or code.partition(".")[0] == self.variable)
+        return bool(not code or assigned_to(code) or _HARMLESS.match(code) or is_shown)
 
     @property
     def _is_certain(self) -> bool:
@@ -166,7 +199,7 @@ class _Script:
         self.names[target] = _cell_reader(self.case, kind)
 
     def _assign(self, text: str, targets: list[str]) -> None:
-        scalar = _SCALAR.fullmatch(text) if len(text) < 1000 and self._is_certain else None
+        scalar = _SCALAR.fullmatch(text) if self._is_certain else None
         for target in targets:
             name = self._field(target)
             if not name and target.partition(".")[2] in ("bus", "branch"):
@@ -189,7 +222,8 @@ class _Script:
                 )
             elif not re.search(r"=\s*idx_\w+(\(\))?$", text):
                 self._keep(target, scalar[2] if scalar and scalar[1] == target else None)
-                if name not in ("", "version", "gen", *self.case.other_fields):
+                is_empty = re.search(r"=\s*\[[\s;]*\]$", text)
+                if not is_empty and name not in ("", "version", "gen", *self.case.other_fields):
                     self.case.other_fields.append(name)
 
     def _keep(self, name: str, formula: str | None) -> None:
@@ -197,7 +231,7 @@ class _Script:
         value = None
         with suppress(InputError):
             value = evaluate(formula, self.names) if formula else None
-        self.names.pop(name, None)
+        self.names = {known: each for known, each in self.names.items() if not f"{known}.".startswith(f"{name}.")}
         self.names |= {} if value is None else {name: value}
 
     def _scale(self, kind: str, text: str) -> bool:
@@ -205,18 +239,33 @@ class _Script:
         scaling = _SCALING.fullmatch(text)
         if not scaling or kind not in self.case.matrices:
             return False
-        if not all(re.fullmatch(r"[\w\s,\[\]]+", scaling[n]) for n in (2, 3)):
-            return False
-        factor = evaluate("1" + scaling[4], self.names)
-        targets, sources = ([evaluate(c, self.names) for c in re.findall(r"\w+", scaling[n])] for n in (2, 3))
+        formula = f"1{scaling['after'] or ''}"
+        factor = evaluate(formula, self.names) * evaluate(scaling["before"] or "1", self.names)
+        targets = self._columns(scaling["targets"])
+        sources = self._columns(scaling["sources"])
         columns = COLUMNS[kind]
         in_range = all(n in range(1, len(columns) + 1) for n in targets + sources)
-        if not (is_product("1" + scaling[4]) and in_range and len(targets) == len(sources)):
+        if not (
+            is_product(formula)
+            and is_product(f"1*{scaling['before'] or 1}")
+            and in_range
+            and len(targets) == len(sources)
+        ):
             return False
         for record in self.case.matrices[kind]:
             scaled = [factor * record[columns[int(n) - 1]] for n in sources]
             record.values |= {columns[int(n) - 1]: value for n, value in zip(targets, scaled, strict=True)}
         return True
+
+    def _columns(self, text: str) -> list[float]:
+        """The numbers in a list such as `[PD, QD]` or `3:4`."""
+        numbers: list[float] = []
+        for item in re.findall(r"[^\s,\[\]]+", re.sub(r"\s*:\s*", ":", text)):
+            first, colon, last = item.partition(":")
+            start = evaluate(first, self.names)
+            stop = evaluate(last, self.names) if colon else start
+            numbers += [start + step for step in range(100) if start + step <= stop] or [0]
+        return numbers
 
 
 def _matrix(kind: str, pieces: list[tuple[int, str]], names: dict[str, Any]) -> list[Record]:

@@ -28,6 +28,7 @@ UNITS = {
     **_prefixed("power", "w", "watt", "watts"),
     **_spelled("power", {"mwe amw": 1.0, "kwe": 1e-3}),
     **_prefixed("energy", "wh", "watthour", "watthours"),
+    **_spelled("energy", {"twh": 1e6}),
     **_prefixed("apparent power", "va", "vah"),
     **_prefixed("reactive power", "var", "vars", "varh"),
     **_spelled("current", {"a amp amps ampere amperes": 1.0, "ka": 1e3}),

@@ -27,9 +27,11 @@ LOADS = {
 }
 SWITCH_TYPES = {
     "recloser": r"re_?clos|(^|_)(acr|rec)(_|$)",
-    "fuse": r"fuse|cut_?out|sicherung",
-    "switch": r"^$|(^|_)(ls|lbs|ds|nop)(_|$)|load_?break|disconnect|isolat|sectional|trenn",
-    "breaker": r"(^|_)([a-z]?cb|mccb|oc|ocr)\d*(_|$)|breaker|relay|dtoc|idmt|idtoc|over_?current|leistungsschalter",
+    "breaker": r"(^|_)([a-z]?cb|mccb|oc|ocr)\d*(_|$)|(?<!load)(?<!load_)breaker|relay|dtoc|idmt|idtoc|over_?current"
+    r"|leistungsschalter|circuit_?switcher|fault_?interrupter",
+    "fuse": r"(?<!un)(?<!non)(?<!non_)(?<!no_)fuse(?!less)|cut_?out|sicherung",
+    "switch": r"^(|(un|non_?)?(fused_|manual_|remote_)?switch)$|(^|_)(ls|lbs|ds|nop)(_|$)|load_?(break|switch)"
+    r"|disconnect|isolat|sectional|trenn",
 }
 """What a closed switch is, from its type in lower case. The first that matches is taken."""
 MOST_IN_PARALLEL = 100
@@ -127,7 +129,7 @@ class _Converter:
         for row in self.net.rows("switch"):
             spelling = column_name(row.text("type"))
             kind = next((kind for kind, pattern in SWITCH_TYPES.items() if re.search(pattern, spelling)), None)
-            if kind is None and "switch" not in spelling:
+            if kind is None:
                 unknown[f'"{row.text("type")}"'] = None
             kind = max(kind or "switch", protected.get(row.index), key=STRENGTH.index) or "switch"
             kind = kind if row.number("closed", 1) else "open"
@@ -171,7 +173,9 @@ class _Converter:
     def _circuits(self, row: Element, code: str, branch: Branch) -> Iterator[Branch]:
         """A branch with its switches, once for each of its circuits."""
         near, far = (self.devices.get((code, row.index, end)) for end in branch.ends)
-        branch = branch._replace(devices=(near, far), other_names=(f"{row.table}{row.index}", *_own_name(row)))
+        branch = branch._replace(
+            devices=(near, far), other_names=(branch.name, f"{row.table}{row.index}", *_own_name(row))
+        )
         count = row.number("parallel", 1) or 1
         if count not in range(1, MOST_IN_PARALLEL + 1):
             raise InputError(

@@ -28,7 +28,7 @@ OWN_COLUMNS = {
 
 _NOT_ELEMENTS = re.compile(r"res_.*|_.*|.*_geodata|std_types")
 _FOR_POWER_FLOW = re.compile(
-    r"name|type|std_type|zone|geo|(min|max)_.*|tap.*|shift.*|const_.*|.*_mvar?|sn_.*|vn_.*|[cg]0?_[nu][fs]_per_km|pfe_kw"
+    r"name|type|std_type|zone|geo|(min|max)_(.._pu|.*_mw|loading.*)|tap.*|shift.*|const_.*|.*_mvar?|sn_.*|vn_.*|[cg]0?_[nu][fs]_per_km|pfe_kw"
     r"|i0_percent|id_char.*|[rxgb](ft|tf|f|t)0?_pu|[rxz]0?_ohm.*|in_ka|vkr?0?_.*percent|controllable|vm_pu|va_degree"
     r"|slack_weight|oltc|vector_group|mag0_.*|si0_.*|rx_m..|s_sc_.*|[xr]0x.*|endtemp_degree|alpha|temperature_.*"
 )

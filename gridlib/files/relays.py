@@ -158,6 +158,8 @@ def read_settings(
             raise InputError('shed_pct is "same", but there is no stage above this row.')
 
     table.convert(add)
+    if 0 < sum(stage.shed_pct for stage in stages) <= 1:
+        warn(f"{table.place}: the stages shed 1 % or less in all. shed_pct is in per cent, so a tenth is 10.")
     with table.blame(table.rows):
         return Settings(tuple(sorted(stages, key=lambda stage: -stage.setpoint_hz)))
 

@@ -353,7 +353,8 @@ class _TableReader:
             if near and headers.could_fill(near[0], layout, self._column(place)):
                 yield (
                     f'the column "{title}" looks like "{near[0]}", but its meaning or its unit is not certain. '
-                    f'Rename it, or give --column "{near[0]}={title}" to read it so, or --ignore "{title}".'
+                    f'Rename it, or give --column "{near[0]}={title}" to take its cells as they are, '
+                    f'or --ignore "{title}".'
                 )
 
     def _column(self, place: int) -> list[str]:

@@ -37,9 +37,13 @@ def circuit(network: Network, limits: Limits) -> Circuit:
     reactive_share = math.tan(math.acos(limits.power_factor))
     drop = np.zeros(len(tree))
     capacity = np.full(len(tree), math.inf)
+    for element, above in enumerate(tree.parent):
+        if above >= 0:
+            kv[element] = kv[element] or kv[above]
+    for tie in tree.ties:
+        if tie.line in tree.dead:  # Neither of its ends is upstream.
+            kv[tie.line] = max(kv[tie.line], kv[tie.node])
     for element, record in enumerate(tree.records):
-        if tree.parent[element] >= 0:
-            kv[element] = kv[element] or kv[tree.parent[element]]
         if isinstance(record, Line):
             ohm = record.r_ohm + reactive_share * record.x_ohm
             if ohm and not kv[element]:

@@ -96,3 +96,11 @@ def test_on_a_large_grid_the_search_keeps_a_station_whole_and_claims_no_proof():
     found = blackstart.split(problem, Effort(0.02), bound_nodes=-1)
     assert (found.status, twin.bus in found.sections[first.name]) == ("feasible", True)
     assert found.value < blackstart.simulate(problem, blackstart.nearest_split(problem)).goals.shed_mwh
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_station_takes_a_longer_way_if_another_needs_the_short_one(order):
+    lines = [Line(*pair, 0.1) for pair in ("ax", "xb", "cx", "xd", "ay", "yz", "zb")]
+    units = [Unit(bus, bus, 0, 10, station=station) for bus, station in zip("abcd", "AABB", strict=True)]
+    found = blackstart.split(Problem(Grid(dict.fromkeys("abcdxyz", 1), lines), units[::order]), Effort(0.05))
+    assert sorted(found.sections.values()) == [tuple("abyz"), tuple("cdx")]

@@ -11,6 +11,7 @@ from gridlib import outages, reclosers
 from gridlib.errors import InputError
 from gridlib.files.blackstart import read_grid
 from gridlib.files.networks import Assumptions, from_pandapower, read_network
+from gridlib.network import Device, Line, Network, Node
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 EMPTY = pp.create_empty_network()
@@ -40,13 +41,25 @@ def test_a_line_that_is_out_of_service_cannot_fail_but_serves_as_a_tie():
 
 
 @pytest.mark.parametrize(
-    "kind", ["fuse", "HV Fuse", "fuse-switch", "cb", "CB_DTOC", "Circuit Breaker", "Recloser", "IDMT relay", "VCB"]
+    "kind",
+    [
+        "fuse",
+        "HV Fuse",
+        "fuse-switch",
+        "cb",
+        "CB_DTOC",
+        "Circuit Breaker",
+        "Recloser",
+        "IDMT relay",
+        "VCB",
+        "Disconnecting circuit breaker",
+    ],
 )
 def test_protection_clears_faults_however_it_is_spelled(kind):
     assert rate(make([(0, 1, 10), (1, 2, 10)], [(1, 270), (2, 30)], [(1, 1, kind)])).saifi == pytest.approx(0.22)
 
 
-@pytest.mark.parametrize("kind", ["LBS", "LS", "DS", "load breaker switch", None, "XYZ"])
+@pytest.mark.parametrize("kind", ["LBS", "LS", "DS", "load breaker switch", "non-fused disconnect", None, "XYZ"])
 def test_other_switches_do_not_and_an_unknown_type_is_named(kind):
     said = []
     network = from_pandapower(make([(0, 1, 10), (1, 2, 10)], [(1, 270), (2, 30)], [(1, 1, kind)]), warn=said.append)
@@ -70,6 +83,43 @@ def with_transformer(**options):
 def test_a_low_voltage_fault_stays_below_its_transformer_unless_the_user_says_not():
     assert rate(with_transformer()).saifi == pytest.approx(0.02 + 0.02 / 100)
     assert rate(with_transformer(), fuses=False).saifi == pytest.approx(0.04)
+
+
+def test_a_breaker_below_a_transformer_does_not_stand_in_for_its_fuse():
+    net = with_transformer(failure_rate=1.0)
+    pp.create_switch(net, 2, 0, "t", type="CB")
+    assert rate(net).saifi == pytest.approx(0.02 + 1.02 / 100)
+
+
+def test_sources_at_two_voltages_keep_their_transformers_per_unit_impedance():
+    net = make([(2, 3, 1)], [(3, 30)], kv=[110, 220, 20, 20])
+    pp.create_ext_grid(net, 1)
+    for bus, kv in enumerate([110, 220]):
+        pp.create_transformer_from_parameters(net, bus, 2, 40, kv, 20, 0, 10, 0, 0)
+    assert from_pandapower(net).lines[0].x_ohm == pytest.approx(0.1 * 110**2 / 80)
+
+
+def test_breakers_between_buses_protect_the_circuits_whose_bays_they_are_in():
+    net = make([(2, 3, 10), (4, 5, 10), (0, 1, 1), (6, 7, 0)], [(6, 30)])
+    for busbar, bay in [(1, 2), (1, 4), (6, 3), (6, 5)]:
+        pp.create_switch(net, busbar, bay, "b", type="CB")
+    assert rate(net).saifi == pytest.approx(0.02)
+
+
+def test_a_line_s_own_name_goes_before_another_s_index():
+    ring = [(0, 1), (1, 2), (2, 3), (3, 1)]
+    net = make([(*ends, 1, {"name": f"line{n}"}) for n, ends in enumerate(ring, start=1)], [(2, 30)])
+    assert {site.line for site in from_pandapower(net, Assumptions(open_lines=["line2"])).sites("open")} == {"line2"}
+
+
+def test_a_dead_tie_between_two_voltages_is_the_same_from_either_end():
+    def saidi_h(*ends):
+        nodes = [Node("S", True, kv=20), Node("T", True, kv=0.4), Node("A", customers=1, load_kw=100)]
+        lines = [Line("a", "T", "A", failure_rate=1, repair_h=10), Line("tie", *ends, r_ohm=1)]
+        devices = [Device("switch", "a", "A"), *(Device("open", "tie", end) for end in ends)]
+        return reclosers.simulate(Network(nodes, lines, devices), reclosers.Limits()).saidi_h
+
+    assert saidi_h("S", "A") == saidi_h("A", "S") == 1
 
 
 def test_a_transformer_s_own_rate_and_repair_time_are_used():
@@ -193,6 +243,11 @@ DOUBLING = "mpc.bus(:, PD) = mpc.bus(:, PD) * 2;"
         (f"function mpc = other(mpc)\n{DOUBLING}", 1),
         (f"k = max(1, ...\n 2);\ndefine_constants;\n{DOUBLING}", 2),
         (f"if fixed\n k = find(isinf(mpc.gen(:, 3)) & ...\n x == 1);\n mpc.gen(k, 2) = 0;\nend\n{DOUBLING}", 2),
+        (f"function a = b()\n a = 1;\nend\n{DOUBLING}", 2),
+        (f"names = {{'a', 'b'}}'; {DOUBLING} x = [1 2].';", 2),
+        (f"#{{\n{DOUBLING}\n#}}", 1),
+        ("source = 'GIS'; run = 3; clearance = 5; clear run; tic; toc\nmpc.baseMVA", 1),
+        ("mpc.bus(:, 3:4) = 2 * mpc.bus(:, 3:4) / 4;", 0.5),
         (f"for k = 1:3 x = k; end\n{DOUBLING}", 2),
         ("k = 2; k = k * 2; mpc.bus(:, 3) = mpc.bus(:, 3) * k;", 4),
     ],
@@ -212,6 +267,13 @@ def test_code_that_can_be_followed_is_understood(tmp_path, code, demand_mw):
         "mpc.branch(1, :) = [];",
         "eval('mpc.bus(2, 3) = 0');",
         "more_changes;",
+        "try winter_loads; catch; end",
+        "if (x > 1) winter_loads; end",
+        "ok = grow(); function ok = grow(), mpc.bus(2, 3) = 9; end",
+        "s.k = 1; s = struct('k', 2); mpc.bus(:, 3) = mpc.bus(:, 3) * s.k;",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * 2^1^2;",
+        "mpc.bus(:, 3) = 1 + 2 * mpc.bus(:, 3);",
+        "clear mpc",
         "if x, mpc.baseMVA = 1; end",
         f"if x, return; end; {DOUBLING}",
         f"try, {DOUBLING} catch, end",

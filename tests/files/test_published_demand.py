@@ -42,6 +42,9 @@ def twice(cells):
         *((title, 1000) for title in ("A (kWh)", "A_kWh", "A (kWh/30min)")),
         ("A (GW)", 0.002),
         ("A MWh", 1),
+        *((title, 2000) for title in ("A_kW_avg", "A/kW", "A kW Delivered", "NorthKW", "A (кВт)")),
+        ("KWH/hh (per half hour)", 1000),
+        ("GW Junction", 2),
         ("A\uff08kW\uff09", 2000),
         ("A", "2000 kW"),
         *((title, 2) for title in ("PV 500kW", "Hill 33kV", "Hill (11 kV)", "Feeder A", "Current River", "Reading")),
@@ -59,6 +62,8 @@ def test_a_unit_is_found_in_a_header_or_a_cell(read, title, cell):
         (["time,A,B", *twice("1000,3000"), "Unit: kW"], {}),
         (["time,A,B", ",kW,MW", *twice("1000,3")], {}),
         ([",A,,B,", "time,MW,MVAr,kW,kvar", *twice("1,7,3000,7")], {}),
+        ([",Demand (kW),,Current (A),", "time,A,B,A,B", *twice("1000,3000,7,7")], {}),
+        (["time,A,B", *twice("1,3")], {"name": "GW_substation.csv"}),
         (["time,A,B,Unit", *twice("1000,3000,kW")], {}),
         (["time,A,B", *twice("1000,3000")], {"name": "load_kw.csv"}),
         (["time,A,B (MW)", *twice("500,3")], {"unit": "kWh"}),
@@ -97,6 +102,13 @@ def test_a_unit_is_found_wherever_else_it_is_stated(read, lines, options):
             "Weekday",
             "A forecast (MW)",
             "A (MWh)",
+            "A_MVAr_avg",
+            "A_kV_avg",
+            "A MTLF (MWh)",
+            "Prevista",
+            "A Max (MW)",
+            "Export (kWh)",
+            "Estimated Cost (p)",
         ),
     ],
 )
@@ -233,6 +245,27 @@ LAYOUTS = {  # The lines, the options, and then the feeders, the periods, the en
         {},
         (1, 24, 48, DAY),
     ),
+    "a historian's tags": (
+        ["Tag,Timestamp,Value", *(f"{tag},{row}" for tag in ("F1.kW", "F2.kW", "F1.AMPS") for row in twice(2000))],
+        {},
+        (2, 2, 4, DAY),
+    ),
+    "numbered hours that end": (
+        ["Date,Hr_End,RT_Demand", *(f"{DAY},{n},2" for n in range(1, 25))],
+        {},
+        (1, 24, 48, DAY),
+    ),
+    "a day that ends at 24:00": (["time,A", *hours(DAY, range(1, 25), 2)], {}, (1, 24, 48, DAY)),
+    "a smart meter": (
+        ["Consumption (kWh),Cost,Start,End", f"500,$1.20,{DAY}T00:00Z,{DAY}T00:30Z", "T,1 line"],
+        {},
+        (1, 1, 0.5, f"{DAY} 00:00Z"),
+    ),
+    "names that look like something else": (
+        ["time,DAY,ID,GW,Ward (E),Ward (W)", *twice("1.5,1.5,1,1,1")],
+        {},
+        (5, 2, 6, DAY),
+    ),
     "no header for the times": ([",A,B", *twice("1,3")], {}, (2, 2, 4, DAY)),
     "seconds since 1970": (["timestamp,A", "1736726400,2", "1736728200,2"], {}, (1, 2, 2, f"{DAY} 00:00Z")),
     "newest first": (
@@ -268,7 +301,9 @@ def test_a_change_of_step_is_said(read):
     assert "from 60 to 15 minutes at 2025-01-13 03:00" in said
 
 
-@pytest.mark.parametrize("word", ["n/e", "N/A", "-", "n.a.", "No Data", "Bad Input", "\u2014", "NULL", "-9999"])
+@pytest.mark.parametrize(
+    "word", ["n/e", "N/A", "-", "n.a.", "No Data", "Bad Input", "\u2014", "NULL", "-9999", "-32768", "99999", "3.4e38"]
+)
 def test_each_word_for_a_gap_is_a_gap(read, word):
     readings, _ = read("time,A", "1,2", f"2,{word}", "3,4")
     assert readings.mw["A"].isna().tolist() == [False, True, False]
@@ -279,6 +314,8 @@ def test_each_word_for_a_gap_is_a_gap(read, word):
     [
         (["time,A", *hours("2025-11-02", [0, 1, 1], 1)], {}, "row 4: .* repeated from row 3.*--time-zone"),
         (["time,A", *hours("2025-03-09", [1, 2, 3], 1)], CHICAGO, "row 3: the clocks skip"),
+        (["time,A (x10 kW)", *twice(1)], {}, '"x10 kW" is a unit with a factor'),
+        (["In thousands of kW", "time,A", *twice(1)], {}, "a unit with a factor"),
         (["time,A (A)", *twice(1)], {}, r'no column of demand.*"A \(A\)" is current'),
         (["time,feeder,value,unit", *twice("A,1,kvar")], {}, 'rows hold "kvar"'),
         (["time,feeder,value,unit", *twice("A,1,kW"), *twice("B,1,therm")], {}, 'row 4: "therm" is no unit'),
@@ -317,6 +354,11 @@ def test_subtotals_and_a_total_with_losses_are_left_out(read):
     a, b, c, d = PARTS.T
     readings, _ = read(*table(A=a, B=b, North=a + b, South=c + d, C=c, D=d, Total=1.03 * (a + b + c + d)))
     assert list(readings.mw) == list("ABCD")
+
+
+def test_subtotals_are_found_wherever_their_parts_stand(read):
+    a, b, c, d = PARTS.round(1).T
+    assert list(read(*table(A=a, B=b, C=c, D=d, North=a + c, South=b + d))[0].mw) == list("ABCD")
 
 
 def test_a_total_among_the_rows_of_the_long_form_is_left_out(read):

@@ -13,12 +13,14 @@ from gridlib.arrays import Floats, Ints, Records
 from gridlib.errors import MOST_FAULTS_SHOWN, InputError, refuse
 from gridlib.files.conventions import Conventions, DateOrder, Warn, named_by_user
 from gridlib.files.demand.steps import local_days, localise, period_hours
-from gridlib.files.frames import Frame
+from gridlib.files.frames import FIRST_COLUMNS, Frame
 from gridlib.files.measures import column_name
+from gridlib.files.sheets import value_text
 from gridlib.files.times import CLOCK, EXCEL_DAYS, OFFSETS, TimeError, looks_like_date, parse_times, split_range
 
 ROLES = ("time", "end", "date", "year", "month", "day", "hour", "minute", "period", "time_zone")
 """The names that --column takes for the columns of time."""
+LARGEST_PARTS = {"year": 2200, "month": 12, "day": 366, "minute": 1440}
 ZONES_IN_HEADERS = {
     **dict.fromkeys(("cet_per_cest", "cet_cest"), "Europe/Brussels"),
     **dict.fromkeys(("eet_per_eest", "eet_eest"), "Europe/Athens"),
@@ -26,13 +28,13 @@ ZONES_IN_HEADERS = {
     "ept": "America/New_York",
     **dict.fromkeys(("utc", "gmt"), "UTC"),
 }
-_NOUNS = "time|stamp|date|day|hour|period|interval|mtu|year|month|minute|datum|zeit|fecha|hora|heure"
+_NOUNS = "time|stamp|date|day|hour|hr(?=end|beg)|period|interval|mtu|year|month|minute|datum|zeit|fecha|hora|heure"
 _QUALIFIERS = (
     "start|starting|begin|beginning|from|to|until|end|ending|ended|trading|settlement|oper|operating|opr|delivery"
     "|market|read|reading|of|at|the|in|number|no|num|id|index|half|dt|uhr|stempel|von|bis|s|local|utc|gmt"
 )
 _ASIDES = re.compile(
-    rf"(^|_)({'|'.join(OFFSETS)}|[ecmp]pt|per|yyyy|yy|mm|dd|hh|ss|iso|8601|prevailing|standard)(?=_|$)"
+    rf"(^|_)({'|'.join(OFFSETS)}|[ecmp]pt|he|per|yyyy|yy|mm|dd|hh|ss|iso|8601|prevailing|standard)(?=_|$)"
 )
 _TIME_TITLE = re.compile(rf"(?=.*({_NOUNS}))({_NOUNS}|{_QUALIFIERS})+")
 _SHORT_TITLE = re.compile(r"start|begin|from|end|to|he|hr|tp|sp|dt|ds|utc|gmt|local|oprhr|oprdt")
@@ -72,21 +74,27 @@ class TimeColumn(NamedTuple):
     @property
     def counts_hours(self) -> bool:
         """Whether its header says so."""
-        return bool(re.search("(?<!half)hour|hora|heure|^he$|hr$|^time$", self.word))
+        return bool(re.search("(?<!half)hour|hora|heure|^he$|hr$|^hr|^time$", self.word))
 
 
 def find_time_columns(frame: Frame, conventions: Conventions) -> list[TimeColumn]:
-    """The columns of time, with the most trusted first. If no header names one, a first column of dates will do."""
+    """The columns of time, with the most trusted first. A column of dates is one, whatever its header."""
     found = []
     for place in frame.spare:
         title = frame.header[place]
         role = named_by_user(conventions, title, ROLES[:-1])
-        word = _bare(title) if role is None or (role == "time" and is_time_title(title, Conventions())) else role
+        word = _bare(title) if role is None else role
+        if role in ("time", "end") and is_time_title(title, Conventions()):
+            word = _bare(title) + "end" * (role == "end")
         is_named = role or is_time_title(title, Conventions())
-        if not (is_named or _SHORT_TITLE.fullmatch(word) or place == 0):
+        if not (
+            is_named or _SHORT_TITLE.fullmatch(word) or (place < FIRST_COLUMNS and _starts_with_date(frame, place))
+        ):
             continue
         texts = [text for text in frame.spellings(place)[1][:200] if text]
         kind = _kind(texts, word)
+        if kind == "count" and not role and word in LARGEST_PARTS and not _are_whole(texts, LARGEST_PARTS[word]):
+            continue  # A feeder may be called DAY.
         is_short = _SHORT_TITLE.fullmatch(word) and (kind != "count" or _counts_periods(texts, word))
         if kind and (is_named or is_short or kind in ("stamp", "date")):
             found.append(TimeColumn(place, word, kind, bool(role)))
@@ -95,6 +103,15 @@ def find_time_columns(frame: Frame, conventions: Conventions) -> list[TimeColumn
     return sorted(
         found, key=lambda c: (not c.is_chosen, frame.name(c.place) != "time", "utc" not in frame.name(c.place))
     )
+
+
+def _starts_with_date(frame: Frame, place: int) -> bool:
+    texts = map(value_text, frame.data[place][:3])
+    return any(looks_like_date(text) and not (place and text.isdigit()) for text in texts)
+
+
+def _are_whole(texts: list[str], largest: int) -> bool:
+    return all(text.isalpha() or (text.isdigit() and int(text) <= largest) for text in texts)
 
 
 def _kind(texts: list[str], word: str) -> Literal["stamp", "date", "clock", "count"] | None:
@@ -258,7 +275,8 @@ class _ClockReader:
             own_days = texts.str.extract(r"^(.*?)[ T]*\d?\d:\d\d", expand=False).fillna("") if days is None else days
             ends = self._parse(end_texts if end_column.kind == "stamp" else own_days + " " + end_texts)
         if ends.equals(starts) or not isinstance(ends, pd.DatetimeIndex) or (ends.tz is None) != (starts.tz is None):
-            reaches_24 = bool(self.zone and texts.str.contains(" 24:00").any())
+            clocks = {text.partition(" ")[2][:5] for text in texts.unique()}
+            reaches_24 = "24:00" in clocks and clocks.isdisjoint(("00:00", "0:00"))
             return Clock(starts, are_ends=column.is_end or reaches_24)
         seconds = np.asarray((ends - starts) / pd.Timedelta(seconds=1), float)
         seconds = np.where(seconds < -12 * 3600, seconds + 24 * 3600, seconds)

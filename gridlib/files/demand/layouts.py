@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridlib.arrays import Floats, Ints, Records
+from gridlib.arrays import Floats, Records
 from gridlib.errors import MOST_FAULTS_SHOWN, InputError, refuse, some
 from gridlib.files import sheets
 from gridlib.files.conventions import Conventions, Warn, is_ignored, named_by_user
@@ -21,7 +21,7 @@ from gridlib.files.demand.authority import is_from_authority, read_authority
 from gridlib.files.demand.clock import find_time_columns, is_time_title, read_clock
 from gridlib.files.demand.days import unfold_days
 from gridlib.files.demand.power import UnitReader, to_mean_power
-from gridlib.files.demand.quantities import Title, read_titles
+from gridlib.files.demand.quantities import DEMAND, Title, read_titles
 from gridlib.files.demand.readings import Readings, check_size, first_marked, repeated_from
 from gridlib.files.frames import Frame, is_gap, read_frame
 
@@ -29,7 +29,7 @@ _PLACE = (
     "feeder|circuit|(zone_)?substation|(load_)?(area|zone)|region|site|station|meter|customer|node|bus|poc|location"
 )
 _NAME_TITLE = re.compile(rf"name|id|nmi|mpan|({_PLACE})_?(name|id|code|no|number)?")
-_NO_NAME = re.compile(r"dst|flag|repeat|quality|status|verified|note|comment|remark")
+_NO_NAME = re.compile(r"dst|flag|repeat|quality|status|verified|note|comment|remark|^(type|quantity|parameter)$")
 _VALUE_TITLE = re.compile(r"load|demand|value|power|energy|consumption|reading|(^|_)p$")
 _USUAL_VALUE_TITLES = ("mw", "demand_mw", "load_mw", "demand", "load", "value", "kw", "demand_kw", "load_kw")
 
@@ -82,24 +82,23 @@ class _LayoutReader:
         self.listed = listed
         self.reasons = reasons
         self.units = UnitReader(frame, conventions, warn)
+        self.is_own_form = "time" in map(frame.name, frame.spare[:1])
         self.clock = read_clock(frame, conventions, warn)
+        self._chosen_names = self._named_columns()
         for column in find_time_columns(frame, conventions):
             if frame.header[column.place] not in listed:
                 reasons[column.place] = "a time"
 
     def read(self) -> Readings:
         names = self._column_of_names()
-        return self._wide() if names is None else self._long(self.frame.spellings(self.frame.take(names)), "long")
+        return self._wide() if names is None else self._long(self.frame.take(names), "long")
 
     def read_days(self) -> Readings:
         """Rows for days have been unfolded, so the readings are in the last column."""
         frame = self.frame
         value = frame.take(len(frame.header) - 1)
-        column = next(iter(self._named_columns() or self._telling_rows_apart()), None)
-        if column is None:
-            names = np.zeros(len(frame.rows), np.int64), [frame.path.name.partition(".")[0]]
-        else:
-            names = frame.spellings(frame.take(column))
+        column = next(iter(self._chosen_names or self._telling_rows_apart()), None)
+        names = None if column is None else frame.take(column)
         return self._long(names, "a row for each day", (value, read_titles([frame.header[value]])[0]))
 
     def _named_columns(self) -> list[int]:
@@ -129,8 +128,8 @@ class _LayoutReader:
 
     def _column_of_names(self) -> int | None:
         frame = self.frame
-        if named := self._named_columns():
-            return named[0]
+        if self._chosen_names:
+            return self._chosen_names[0]
         times_repeat = self.clock.times.duplicated().mean() > 1 / 3
         if not times_repeat and len(frame.spare) > 12:
             return None
@@ -146,13 +145,20 @@ class _LayoutReader:
         columns = [n for n in frame.spare if frame.header[n] and n not in self.reasons and frame.has_numbers(n)]
         found = {}
         for column, title in zip(columns, read_titles([frame.header[n] for n in columns]), strict=True):
-            if frame.header[column] in self.listed and not title.unit:
+            is_chosen = named_by_user(self.conventions, frame.header[column], ["mw"])
+            is_measured = title.other == "a label" and frame.header[column].isupper() and self._has_decimals(column)
+            if (is_chosen or is_measured or frame.header[column] in self.listed) and (
+                not title.unit or title.unit.measures in DEMAND
+            ):
                 title = title._replace(other="")
             if title.is_demand and not is_ignored(self.conventions, title.name):
                 found[column] = title
             elif not title.is_demand:
                 self.reasons[column] = title.other
         return found
+
+    def _has_decimals(self, column: int) -> bool:
+        return any(re.fullmatch(r"\d+[.,]\d+", text) for text in self.frame.spellings(column)[1][:50])
 
     def _no_demand(self) -> InputError:
         others = [f'"{self.frame.header[column]}" is {reason}' for column, reason in self.reasons.items()]
@@ -185,13 +191,40 @@ class _LayoutReader:
         rows = slice(None) if is_real.all() else is_real
         table = pd.DataFrame(values.T[rows], times[rows], names, copy=False)
         self.units.say(is_mw_usual=True)
+        if not self.is_own_form and len(names) > 1 and not set(names) <= set(self.listed):
+            quoted = some((f'"{name}"' for name in names), 12)
+            self.warn(
+                f"{frame.path}: {len(names)} columns of readings were found: {quoted}. "
+                "Leave out any that is no feeder with --ignore."
+            )
         return replace(self._finish(table, is_energy.T[rows], times, "wide"), gaps=places)
 
-    def _long(self, names: tuple[Ints, list[str]], form: str, value: tuple[int, Title] | None = None) -> Readings:
+    def _long(self, names: int | None, form: str, value: tuple[int, Title] | None = None) -> Readings:
         frame = self.frame
-        which, feeders = names
+        which, feeders = (
+            (np.zeros(len(frame.rows), np.int64), [frame.path.name.partition(".")[0]])
+            if names is None
+            else frame.spellings(names)
+        )
         frame.blame_each(np.array([not name for name in feeders])[which], lambda _: "the feeder has no name.")
-        amounts = self.units.read(*(value or self._column_of_values()))
+        column, title = value or self._column_of_values()
+        if names is not None and names not in self._chosen_names:
+            self.warn(
+                f'{frame.path}: "{frame.header[names]}" is taken as the feeder, '
+                f'and "{frame.header[column]}" as its demand.'
+            )
+        tags = read_titles(feeders)  # A historian's tags, such as "F1.MW" and "F1.AMPS", have units.
+        units = {tag.unit for tag in tags if tag.unit and tag.is_demand}
+        in_names = [(unit, np.array([tag.unit == unit for tag in tags])[which]) for unit in sorted(units)]
+        is_demand = np.array([tag.is_demand or not (units or tag.unit) or tag.name in self.listed for tag in tags])
+        refuse(
+            None
+            if is_demand.any()
+            else f"{frame.path}: its feeders' names say that they hold {tags[0].other}, and no demand."
+        )
+        if others := [f'"{tag.name}" ({tag.other})' for tag, kept in zip(tags, is_demand, strict=True) if not kept]:
+            self.warn(f"{frame.path}: the rows of {some(others)} are no demand, and are not used.")
+        amounts = self.units.read(column, title, in_names)
         refuse(*frame.faults)
         times = self.clock.settle(frame, which, ~np.nan_to_num(amounts.values).astype(bool), self.warn)
         when, distinct = pd.factorize(times)
@@ -203,7 +236,8 @@ class _LayoutReader:
         values[when[is_real], which[is_real]] = amounts.values[is_real]
         is_energy[when[is_real], which[is_real]] = amounts.is_energy[is_real]
         self.units.say(is_mw_usual=False)
-        return self._finish(pd.DataFrame(values, pd.Index(distinct), feeders), is_energy, times, form)
+        table = pd.DataFrame(values, pd.Index(distinct), feeders)
+        return self._finish(table.loc[:, is_demand], is_energy[:, is_demand], times, form)
 
     def _column_of_values(self) -> tuple[int, Title]:
         frame = self.frame

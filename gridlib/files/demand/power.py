@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ import pandas as pd
 from gridlib.arrays import Floats, Records
 from gridlib.errors import InputError, refuse, some
 from gridlib.files.conventions import Conventions, Warn, named_by_user
-from gridlib.files.demand.quantities import DEMAND, MW, Title, read_title, symbol, units_in
+from gridlib.files.demand.quantities import DEMAND, MULTIPLIER, MW, Title, read_title, symbol, units_in
 from gridlib.files.frames import Frame
 from gridlib.files.measures import UNITS, Measure, parse_unit
 from gridlib.files.numerals import split_unit
 
-CODES_FOR_A_GAP = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+CODES_FOR_A_GAP = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99_999, 999_999, 9_999_999, 32_767, 32_768, 65_535)
+"""With either sign. So is any number above `LARGEST_READING`."""
+LARGEST_READING = 1e20
 LEAST_RISING_READINGS = 48
 MOST_UNITS = 20
 _UNIT_TITLE = re.compile(r"(\w+_)?(units?|uom)(_\w+)?|einheit|measure")
@@ -41,8 +44,25 @@ class UnitReader:
         self.converted: dict[Measure, dict[str, None]] = defaultdict(dict)
         self.unstated: list[str] = []
         self.coded_gaps: list[str] = []
+        self._add_units_from_above()
         self.unit_column = self._find_unit_column()
         self._drop_other_quantities()
+
+    def _add_units_from_above(self) -> None:
+        """A row above the header may give the unit of each group of columns."""
+        frame = self.frame
+        above = next((cells for number, cells in frame.remarks if number == frame.header_row - 1), [])
+        if not any(read_title(cell).unit for cell in above[1:] if cell):
+            return
+        frame.remarks = [(number, cells) for number, cells in frame.remarks if cells is not above]
+        group = ""
+        for column, header in enumerate(frame.header[1:], start=1):
+            group = "".join(above[column : column + 1]) or group
+            unit = read_title(group).unit
+            if header and unit and not read_title(header).unit:
+                frame.header[column] = (
+                    f"{header} ({symbol(unit)})" if unit.measures in DEMAND else f"{header} - {group}"
+                )
 
     def _find_unit_column(self) -> int | None:
         frame = self.frame
@@ -53,11 +73,10 @@ class UnitReader:
             if frame.is_numeric(column) or len(frame.spellings(column)[1]) > MOST_UNITS:
                 continue
             labels = [label for label in frame.spellings(column)[1] if label]
-            units = [unit.measures if (unit := _row_unit(label)) else "" for label in labels]
-            is_titled = _UNIT_TITLE.fullmatch(frame.name(column))
-            if labels and (
-                (is_titled and any(units)) or (all(units) and set(units) & set(DEMAND) and min(map(len, labels)) > 1)
-            ):
+            if _UNIT_TITLE.fullmatch(frame.name(column)) and any(map(_row_unit, labels)):
+                return frame.take(column)
+            units = [UNITS.get(label.lower()) for label in labels]
+            if all(units) and any(label[1:] and UNITS[label.lower()].measures in DEMAND for label in labels):
                 return frame.take(column)
         return None
 
@@ -87,9 +106,10 @@ class UnitReader:
             self.frame.blame(int(np.argmax(rows)), f'"{label}" is no unit that gridlib knows.')
         return bool(unit and unit.measures not in DEMAND)
 
-    def read(self, column: int, title: Title) -> Amounts:
-        """A column's numbers, with NaN for a gap."""
+    def read(self, column: int, title: Title, in_names: Sequence[tuple[Measure, Records]] = ()) -> Amounts:
+        """A column's numbers, with NaN for a gap. `in_names` has each unit that is part of some feeders' names."""
         frame = self.frame
+        self._refuse_multiplier("".join(re.findall(r"[(\[].*", frame.header[column])))
         in_cells = self._take_units_from_cells(column)
         values = self._without_coded_gaps(frame.numbers(column), frame.header[column])
         sizes = np.full(len(values), np.nan)
@@ -112,11 +132,20 @@ class UnitReader:
             apply(unit, where)
         if title.unit:
             apply(title.unit, everywhere)
+        for unit, where in in_names:
+            apply(unit, where)
         if (np.isnan(sizes) & ~np.isnan(values)).any():
             default = self._default_unit()
             self.unstated += [] if default else [f'"{frame.header[column]}"']
             apply(default or MW, everywhere)
         return Amounts(values * sizes, is_energy)
+
+    def _refuse_multiplier(self, text: str) -> None:
+        if found := MULTIPLIER.search(text):
+            raise InputError(
+                f'{self.frame.path}: "{found[0]}" is a unit with a factor. Give the readings in a plain unit, '
+                "such as MW."
+            )
 
     def _units_of_rows(self) -> list[tuple[Measure, Records]]:
         if self.unit_column is None:
@@ -142,11 +171,14 @@ class UnitReader:
         return [(unit, np.array([each == unit for each in units])[codes]) for unit in sorted(stated)]
 
     def _without_coded_gaps(self, values: Floats, header: str) -> Floats:
-        """Some meters write -9999 for a gap. A feeder that exports nearly as much may really have that reading."""
-        if not (values <= -999).any():
+        """Some meters write -9999 for a gap. Such a number is a reading if the others in its column come near it."""
+        sizes = np.abs(values)
+        is_coded = sizes >= min(CODES_FOR_A_GAP)
+        is_coded[is_coded] = np.isin(sizes[is_coded], CODES_FOR_A_GAP) | (sizes[is_coded] > LARGEST_READING)
+        if not is_coded.any() or np.isnan(values[~is_coded]).all():
             return values
-        is_coded = np.isin(values, CODES_FOR_A_GAP)
-        if not is_coded.any() or (values[~is_coded] < -100).any():
+        is_coded &= (values < 10 * min(0, np.nanmin(values[~is_coded]))) | (values > 50 * np.nanmax(sizes[~is_coded]))
+        if not is_coded.any():
             return values
         self.coded_gaps.append(f'{values[is_coded][0]:g} in "{header}"')
         return np.where(is_coded, np.nan, values)
@@ -156,7 +188,9 @@ class UnitReader:
             return UNITS[self.conventions.unit.lower()]
         frame = self.frame
         remarks = " ".join(cell for _, cells in frame.remarks for cell in cells)
-        places = {"its remarks": remarks, "the name of its sheet": frame.sheet.name, "its name": frame.path.name}
+        self._refuse_multiplier(remarks)
+        file_name = re.sub(r"^[KG]W(?![a-zH])", "", frame.path.name)  # Those are more likely to be initials.
+        places = {"its remarks": remarks, "the name of its sheet": frame.sheet.name, "its name": file_name}
         for where, sentence in places.items():
             units = units_in(sentence)
             if len(units) > 1 or (units and units[0].measures not in DEMAND):

@@ -13,25 +13,38 @@ MW = UNITS["mw"]
 
 _WIDE = set(map(chr, [*range(0xFF01, 0xFF5F), *range(0x33B4, 0x33C0), 0x3000]))
 """The full-width brackets, letters and units of East Asian text."""
+_IN_OTHER_SCRIPTS = {
+    **{"квт[·*. ]?ч": "kWh", "мвт[·*. ]?ч": "MWh", "квар": "kvar", "мвар": "Mvar", "квт": "kW", "мвт": "MW"},
+    **{"千瓦时": "kWh", "兆瓦时": "MWh", "千瓦": "kW", "兆瓦": "MW"},
+}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_SYMBOL = r"[kmg]wh?|[km]we|amw|[km]va(?:rh?|h)?|(?:kilo|mega|giga)?watts?|wh|var|amps?|amperes?"
-_AT_END = re.compile(
-    rf"(?i:(.*?)(?:^|[\s_.:,-]+)(?:in )?({_SYMBOL}))|(.*[a-z]|.*[^\W\d]\d+)([kMG]Wh?|[kM]VA(?:[rR]h?)?)"
+_SYMBOL = r"[kmgt]wh|[kmg]w|[km]we|amw|[km]va(?:rh?|h)?|(?:kilo|mega|giga)?watts?|wh|amps?|amperes?"
+_AS_A_WORD = re.compile(rf"(?:^|[\s_.:,/-]+)(?:in )?({_SYMBOL})(?![^\W_])(/h(?:ou)?r?\b)?", re.IGNORECASE)
+_RUN_ON = re.compile(r"(.*[a-z]|.*[^\W\d]\d+)([kKMG]Wh?|[kKM]VA(?:[rR]h?)?)")
+_IN_A_SENTENCE = re.compile(rf"(?<![a-z\d/])(?<!\d )({_SYMBOL})(?![a-z\d/])|(?<=\bin )(w|var)\b", re.IGNORECASE)
+_CURRENCY = re.compile(r"[$€£]|(?<![a-z])(eur|usd|gbp|aud|nzd|cad|ct|cents?)(?![a-z])", re.IGNORECASE)
+MULTIPLIER = re.compile(
+    r"(?i)(\bx ?10+|\u00d7 ?10+|['\u2019]000|\b000s|\b10[\^e]\d|\b10+|thousands?|millions?|万)( of)? ?[kmg]?wh?\b"
 )
-_AT_START = re.compile(r"([kMG]Wh?|[kM]VA[rR]?h?)_(.+)|(kWh?|MWh?|[kM]VA[rR]h?) (.+)")
-_IN_A_SENTENCE = re.compile(rf"(?<![a-z\d/])(?<!\d )({_SYMBOL})(?![a-z\d/])|(?<=\bin )(w)\b", re.IGNORECASE)
+"""A unit with a factor before it, such as "x10 kW"."""
 _OTHER_QUANTITIES = {
-    "reactive power": r"(^|_)(reactive|q_?load|blindleistung)(_|$)",
+    "reactive power": r"(^|_)(reactive|q_?load|blindleistung)(_|$)|_var$",
     "apparent power": r"(^|_)apparent(_|$)",
     "current": r"(^|_)current(_[a-c1-3]|_l[1-3])?$|^current_\w?\d+$",
-    "voltage": r"(^|_)(voltage(_|$)|volts?$)|(?<!\d)_kv$",
-    "a price": r"(^|_)(price|lmp|lbmp|rrp|tariff)$|_per_[km]wh$",
+    "voltage": r"(^|_)(voltage(_|$)|volts?$)|(?<!\d)_kv(_|$)",
+    "a price": r"(^|_)(price|lmp|lbmp|rrp|tariff)$|(^|_)cost(_|$)|price.*_per_[km]wh",
     "weather": r"(^|_)(temperature|humidity|dew_?point|dry_?bulb|wind_speed|irradiance)(_|$)|(^|_)temp(_[cf])?$",
-    "a ratio": r"(^|_)(pct|pu|pf|power_factor|cos_?phi)$",
+    "a ratio": r"(^|_)(pct|pu|pf|power_factor|cos_?phi|co2)$",
     "frequency": r"(^|_)(frequency|hz)$",
     "a label": r"(^|_)((dst)?flag|quality|status|dst|ptid|postcode|latitude|longitude)$"
     r"|^(id|index|row|no|unnamed_\d+|week(day|end)?|day_of_(week|year)|dow|season|(is_)?holiday|quarter|is_\w+)$",
 }
+_BESIDE_DEMAND = {
+    "a forecast": r"forecast|predict|progno|pr[eé]vis|programad|(^|_)([sm]tlf|scheduled|day_ahead|p[19]0)(_|$)",
+    "generation or exchange": r"(^|_)(generation|capacity|export|exported|flow|interchange)$|residual",
+}
+"""These are left out only if another column is left as demand."""
+_EXTREME = re.compile(r"(?<![^_])(min|max|minimum|maximum|peak)(?![^_])")
 _BESIDE_POWER = {"q": "reactive power", "s": "apparent power", "i": "current", "a": "current"}
 _BESIDE_POWER |= {"v": "voltage", "u": "voltage"}
 
@@ -54,24 +67,14 @@ class Title(NamedTuple):
 def read_title(header: str) -> Title:
     """Find the unit in a header such as "North (kW)", "north_kw" or "Load [MW] - North"."""
     title = "".join(normalize("NFKC", letter) if letter in _WIDE else letter for letter in header)
-    found = _read_plain_title(title)
-    return found._replace(name=header) if found.name == title else found
+    for spelling, latin in {} if title.isascii() else _IN_OTHER_SCRIPTS.items():
+        title = re.sub(spelling, latin, title, flags=re.IGNORECASE)
+    found = _read_plain_title(title[:200])
+    return found._replace(name=header) if found.name == title[:200] else found
 
 
 def _read_plain_title(title: str) -> Title:
-    name = stem = title
-    unit = None
-    for bracket in _BRACKETS.finditer(title):
-        if unit := _in_brackets(bracket[1]):
-            stem = (title[: bracket.start()].rstrip() + title[bracket.end() :]).strip()
-            name = stem if stem and bracket.end() == len(title) else title
-            break
-    if not unit and len(title) < 200 and (found := _AT_END.fullmatch(title)):
-        stem = found[1] if found[2] else found[3]
-        unit = UNITS[(found[2] or found[4]).lower()]
-    if not unit and (found := _AT_START.fullmatch(title)):
-        stem = found[2] or found[4]
-        unit = UNITS[(found[1] or found[3]).lower()]
+    name, stem, unit = _unit_in_brackets(title) or _unit_among_words(title) or (title, title, None)
     if unit and unit.measures not in DEMAND:
         return Title(title, stem, unit, unit.measures)
     by_words = (other for other, pattern in _OTHER_QUANTITIES.items() if re.search(pattern, column_name(title)))
@@ -79,8 +82,29 @@ def _read_plain_title(title: str) -> Title:
     return Title(name, stem, unit, other if not unit or other in ("reactive power", "a price") else "")
 
 
+def _unit_in_brackets(title: str) -> tuple[str, str, Measure] | None:
+    for bracket in _BRACKETS.finditer(title):
+        if unit := _in_brackets(bracket[1]):
+            stem = (title[: bracket.start()].rstrip() + title[bracket.end() :]).strip()
+            return stem if stem and bracket.end() == len(title) else title, stem, unit
+    return None
+
+
+def _unit_among_words(title: str) -> tuple[str, str, Measure] | None:
+    """Two capitals at the start may be initials, as in "GW Junction"."""
+    words = [
+        word for word in _AS_A_WORD.finditer(title) if not (word.start() == 0 and re.match(r"([KG]W|Amp\w*) ", title))
+    ]
+    if words:
+        unit = Measure("a price") if _CURRENCY.search(title) else UNITS[words[-1][1].lower()]
+        stem = (title[: words[-1].start()] + title[words[-1].end() :]).strip(" _-")
+        return title, stem, Measure("power", unit.size) if words[-1][2] and unit.measures == "energy" else unit
+    run_on = _RUN_ON.fullmatch(title)
+    return (title, run_on[1], UNITS[run_on[2].lower()]) if run_on else None
+
+
 def _in_brackets(text: str) -> Measure | None:
-    if re.search(r"[$€£]|(eur|usd|gbp|aud|nzd)\b", text, re.IGNORECASE):
+    if _CURRENCY.search(text):
         return Measure("a price")
     if re.fullmatch(r"(?i)(°|º|deg ?)[cf]", text):
         return Measure("weather")
@@ -110,7 +134,7 @@ def read_titles(headers: list[str]) -> list[Title]:
     in_power = {title.stem for title in titles if title.unit and title.unit.measures == "power"}
     for n, (header, title) in enumerate(zip(headers, titles, strict=True)):
         stem, _, last = column_name(header).rpartition("_")
-        if header.endswith("(A)") and "b" in in_brackets:  # "Hill (A)" beside "Hill (B)" is a name.
+        if _is_only_a_name(header, in_brackets, len(headers)):
             titles[n] = Title(header, header)
         elif (found := in_watts[n]) and is_watts:
             titles[n] = Title(header, found[1], UNITS["w"])
@@ -118,12 +142,27 @@ def read_titles(headers: list[str]) -> list[Title]:
             titles[n] = title._replace(other=_BESIDE_POWER[last])
         elif title.unit and title.unit.measures == "energy" and title.stem in in_power:
             titles[n] = title._replace(other="the same demand as energy")
-    is_forecast = [bool(re.search("forecast|predict|prognos", header, re.IGNORECASE)) for header in headers]
-    if any(title.is_demand and not forecast for title, forecast in zip(titles, is_forecast, strict=True)):
-        titles = [
-            t._replace(other="a forecast") if forecast else t for t, forecast in zip(titles, is_forecast, strict=True)
-        ]
-    return titles
+    return _without_second_measures(titles)
+
+
+def _is_only_a_name(header: str, in_brackets: set[str], columns: int) -> bool:
+    """Such as "Hill (A)" beside "Hill (B)", "Ward (W)" beside "Ward (E)", or the initials "GW" among other feeders."""
+    is_lettered = header.endswith("(A)") and "b" in in_brackets
+    is_west = header.endswith("(W)") and not in_brackets.isdisjoint("ens")
+    return is_lettered or is_west or (header in ("GW", "KW") and columns > 2)
+
+
+def _without_second_measures(titles: list[Title]) -> list[Title]:
+    """A forecast, an export or a period's maximum may stand beside the demand itself."""
+    names = [column_name(title.stem) for title in titles]
+    reasons = [next((why for why, words in _BESIDE_DEMAND.items() if re.search(words, name)), "") for name in names]
+    means = {re.sub(r"(?<![^_])(avg|ave|average|mean)(?![^_])", "", name).strip("_") for name in names}
+    for n, name in enumerate(names):
+        if _EXTREME.search(name) and _EXTREME.sub("", name).strip("_") in means:
+            reasons[n] = "an extreme"
+    if not any(title.is_demand and not reason for title, reason in zip(titles, reasons, strict=True)):
+        return titles
+    return [title._replace(other=title.other or reason) for title, reason in zip(titles, reasons, strict=True)]
 
 
 def bare_name(header: str) -> str:
@@ -133,5 +172,5 @@ def bare_name(header: str) -> str:
 
 def symbol(unit: Measure) -> str:
     """Such as "kWh"."""
-    prefix = {1e-6: "", 1e-3: "k", 1.0: "M", 1e3: "G"}[unit.size]
+    prefix = {1e-6: "", 1e-3: "k", 1.0: "M", 1e3: "G", 1e6: "T"}[unit.size]
     return prefix + ("Wh" if unit.measures == "energy" else "W")

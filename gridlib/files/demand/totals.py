@@ -18,6 +18,7 @@ Verdict: TypeAlias = Literal["total", "may be", "feeder"]
 
 ROWS_TO_SCREEN = 6
 ROWS_TO_CHECK = 2000
+MOST_COLUMNS_TO_FIT = 250
 SLACK = 5e-4
 """Meters and sums differ by this fraction, beyond what rounding explains."""
 SLACK_IF_NAMED = 0.1
@@ -33,6 +34,7 @@ def without_totals(mw: pd.DataFrame, listed: Collection[str], place: str, warn: 
     search.find_subtotals(np.arange(mw.shape[1]))
     search.find_subtotals(np.arange(mw.shape[1])[::-1])
     search.find_grand_totals()
+    search.find_scattered_subtotals()
     if totals := [f'"{name}"' for name in mw.columns[~search.is_kept]]:
         warn(f"{place}: these are the total of other feeders, and are not used: {some(totals)}.")
     if doubts := [f'"{name}"' for name in mw.columns[search.is_kept & (search.is_doubted | search.is_named)]]:
@@ -82,6 +84,22 @@ class _Search:
         column = int(kept[np.argmin(misses)])
         self._settle(column, [other for other in kept.tolist() if other != column], is_whole=True)
 
+    def find_scattered_subtotals(self) -> None:
+        """Fit each column to the smaller ones by least squares. For a sum, every coefficient is 0 or 1."""
+        kept = np.flatnonzero(self.is_kept)
+        rows = self.values[~np.isnan(self.values[:, kept]).any(axis=1)][: 4 * MOST_COLUMNS_TO_FIT]
+        if len(kept) > MOST_COLUMNS_TO_FIT or len(rows) < len(kept):
+            return
+        products = rows[:, kept].T @ rows[:, kept]
+        smaller: list[int] = []
+        for place in np.argsort(np.abs(rows[:, kept]).mean(axis=0), kind="stable").tolist():
+            own = products[np.ix_(smaller, smaller)]
+            ridge = (1e-12 * own.trace() + 1e-300) * np.eye(len(smaller))
+            weights = np.linalg.solve(own + ridge, products[smaller, place])
+            parts = kept[smaller][weights > 0.5].tolist()
+            if not (len(parts) > 1 and self._settle(int(kept[place]), parts, is_whole=False)):
+                smaller.append(place)
+
     def _settle(self, column: int, parts: list[int], *, is_whole: bool) -> bool:
         """Judge a column against these parts, and say whether it was dropped."""
         is_whole = is_whole or len(parts) == self.is_kept.sum() - 1
@@ -100,20 +118,17 @@ class _Search:
         size = np.abs(total).mean()
         is_within_rounding = (misses <= self.rounding[[column, *parts]].sum() + SLACK * np.abs(total)).mean() > 0.99
         if self.is_named[column]:
-            is_close = is_whole and misses.mean() <= SLACK_IF_NAMED * size
+            is_close = is_whole and len(parts) > 1 and misses.mean() <= SLACK_IF_NAMED * size
             return "total" if is_close or (is_within_rounding and misses.mean() <= SLACK_IF_NAMED * size) else "feeder"
-        is_close = misses.mean() <= 0.02 * size or misses.mean() <= 0.25 * total.std()
-        if rows[:, 1:].any(axis=0).sum() < 2 or not is_close:
+        if rows[:, 1:].any(axis=0).sum() < 2:
             return "feeder"
+        varies = np.ptp(total) > 0
+        is_exact = is_within_rounding and misses.mean() <= max(0.02 * size, 0.25 * total.std())
+        if is_whole and is_exact and varies:
+            return "total"
         if is_whole:
-            return (
-                "total"
-                if is_within_rounding and np.ptp(total) > 0
-                else "may be"
-                if misses.mean() <= 0.02 * size
-                else "feeder"
-            )
+            return "may be" if misses.mean() <= (SLACK_IF_NAMED if varies else SLACK) * size else "feeder"
         # Among many feeders, some will add up by chance, above all if they share one shape.
         shares = rows[:, 1] / np.where(total == 0, np.nan, total)
         has_evidence = len(np.unique(total)) >= 3 and np.nanstd(shares) > 0.001 and misses.mean() <= 0.1 * total.std()
-        return "total" if is_within_rounding and has_evidence else "feeder"
+        return "total" if is_exact and has_evidence else "feeder"
