@@ -92,7 +92,13 @@ NAMES = {
     "blackstart": {"Plan": "blackstart.search:Split", "weather": "blackstart.storms:replay_in_storms"},
     "blackstart.search": {"Plan": "blackstart.search:Split"},
     "blackstart.storms": {"weather": "blackstart.storms:replay_in_storms"},
-    "blackstart.milp": {"iterate": "blackstart.paper.methods:iterate"},
+    "blackstart.milp": {
+        name: f"blackstart.paper.methods:{name}" for name in ("iterate", "solve_with_printed_preemption")
+    },
+    "blackstart.formulation": {"touch_own_section": "blackstart.paper.printed:touch_own_section"},
+    "network.model": {
+        name: f"network.elements:{name}" for name in ("SWITCHGEAR", "DEFAULT_REPAIR_H", "DEFAULT_SWITCHING_H")
+    },
 }
 """For a module, each old name in it, with today's address."""
 

@@ -17,7 +17,7 @@ from gridlib.files.cases import KINDS, shipped
 from gridlib.files.content import MOST_DEMAND_BYTES, read_members
 from gridlib.files.conventions import Conventions, Warn
 from gridlib.files.demand import read_readings
-from gridlib.files.demand.clock import is_time_title
+from gridlib.files.demand.time_columns import is_time_title
 from gridlib.files.encodings import decode
 from gridlib.files.foreign import refuse_foreign, refuse_foreign_tables
 from gridlib.files.formats import PARQUET, find_format

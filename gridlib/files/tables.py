@@ -140,7 +140,9 @@ def read_table(
     path: PathName, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = ()
 ) -> Table:
     """Read a table with these columns. `text` names those that never hold numbers."""
-    return read_layout(path, Layout("", required, optional, text), Conventions(), log_warning)
+    return read_layout(
+        path, Layout("", required, optional, text), Conventions(), log_warning, may_be_empty=may_be_empty
+    )
 
 
 def read_layout(

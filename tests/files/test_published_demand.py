@@ -256,6 +256,7 @@ LAYOUTS = {  # The lines, the options, and then the feeders, the periods, the en
         (1, 24, 48, DAY),
     ),
     "a day that ends at 24:00": (["time,A", *hours(DAY, range(1, 25), 2)], {}, (1, 24, 48, DAY)),
+    "a name that looks like a current": (["time,feeder,mw", *twice("Hill (A),2")], {}, (1, 2, 2, DAY)),
     "a smart meter": (
         ["Consumption (kWh),Cost,Start,End", f"500,$1.20,{DAY}T00:00Z,{DAY}T00:30Z", "T,1 line"],
         {},

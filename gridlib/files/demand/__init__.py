@@ -1,7 +1,7 @@
 """Demand by feeder and time, as operators publish it.
 
-`layouts` reads one file, with `clock` for its times and `power` for its units. This module joins the files, and deals
-with their totals and their gaps.
+`layouts` reads one file, with `clock` for its times, `columns` for its feeders and `power` for its units. This module
+joins the files, and deals with their totals and their gaps.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,10 @@ from gridlib.arrays import Floats, Ints, Records
 from gridlib.errors import MOST_FAULTS_SHOWN, InputError, refuse
 from gridlib.files.conventions import Conventions, DateOrder, Warn, named_by_user
 from gridlib.files.demand.steps import local_days, localise, period_hours
-from gridlib.files.frames import FIRST_COLUMNS, Frame
-from gridlib.files.measures import column_name
-from gridlib.files.sheets import value_text
-from gridlib.files.times import CLOCK, EXCEL_DAYS, OFFSETS, TimeError, looks_like_date, parse_times, split_range
+from gridlib.files.demand.time_columns import SUMMER_MARK, TimeColumn, find_time_columns
+from gridlib.files.frames import Frame
+from gridlib.files.times import OFFSETS, TimeError, parse_times, split_range
 
-ROLES = ("time", "end", "date", "year", "month", "day", "hour", "minute", "period", "time_zone")
-"""The names that --column takes for the columns of time."""
-LARGEST_PARTS = {"year": 2200, "month": 12, "day": 366, "minute": 1440}
 ZONES_IN_HEADERS = {
     **dict.fromkeys(("cet_per_cest", "cet_cest"), "Europe/Brussels"),
     **dict.fromkeys(("eet_per_eest", "eet_eest"), "Europe/Athens"),
@@ -28,111 +24,8 @@ ZONES_IN_HEADERS = {
     "ept": "America/New_York",
     **dict.fromkeys(("utc", "gmt"), "UTC"),
 }
-_NOUNS = "time|stamp|date|day|hour|hr(?=end|beg)|period|interval|mtu|year|month|minute|datum|zeit|fecha|hora|heure"
-_QUALIFIERS = (
-    "start|starting|begin|beginning|from|to|until|end|ending|ended|trading|settlement|oper|operating|opr|delivery"
-    "|market|read|reading|of|at|the|in|number|no|num|id|index|half|dt|uhr|stempel|von|bis|s|local|utc|gmt"
-)
-_ASIDES = re.compile(
-    rf"(^|_)({'|'.join(OFFSETS)}|[ecmp]pt|he|per|yyyy|yy|mm|dd|hh|ss|iso|8601|prevailing|standard)(?=_|$)"
-)
-_TIME_TITLE = re.compile(rf"(?=.*({_NOUNS}))({_NOUNS}|{_QUALIFIERS})+")
-_SHORT_TITLE = re.compile(r"start|begin|from|end|to|he|hr|tp|sp|dt|ds|utc|gmt|local|oprhr|oprdt")
-_ENDING = re.compile(r"end|until|^to|to$|bis$|^he$|^settlementdate$|^oprhr$")
 _ZONE_TITLE = re.compile(r"time_?zone|tz|(utc_)?offset")
-_SUMMER_MARK = re.compile(r"\s*(\*|\bdst)$", re.IGNORECASE)
 _ZONE_MARK = re.compile(r"(?<=[\dm])\s*\(?\b[a-z]{3,4}\)?$", re.IGNORECASE)
-
-
-def _bare(title: str) -> str:
-    """A header with no zone, no hint of a format, and no spaces."""
-    name = column_name(title)
-    return (_ASIDES.sub("", name) or name).replace("_", "")
-
-
-def is_time_title(title: str, conventions: Conventions) -> bool:
-    """Whether a header names a column of times, or of parts of them."""
-    if not 0 < len(title) < 60:
-        return False
-    return bool(named_by_user(conventions, title, ROLES) or _TIME_TITLE.fullmatch(_bare(title)))
-
-
-class TimeColumn(NamedTuple):
-    """A column that tells the time. A "stamp" has a date and a time of day, and a "count" has numbers."""
-
-    place: int
-    word: str
-    kind: Literal["stamp", "date", "clock", "count"]
-    is_chosen: bool = False
-    """Whether the user named it."""
-
-    @property
-    def is_end(self) -> bool:
-        """Whether its header says that it gives the end of each period."""
-        return bool(_ENDING.search(self.word))
-
-    @property
-    def counts_hours(self) -> bool:
-        """Whether its header says so."""
-        return bool(re.search("(?<!half)hour|hora|heure|^he$|hr$|^hr|^time$", self.word))
-
-
-def find_time_columns(frame: Frame, conventions: Conventions) -> list[TimeColumn]:
-    """The columns of time, with the most trusted first. A column of dates is one, whatever its header."""
-    found = []
-    for place in frame.spare:
-        title = frame.header[place]
-        role = named_by_user(conventions, title, ROLES[:-1])
-        word = _bare(title) if role is None else role
-        if role in ("time", "end") and is_time_title(title, Conventions()):
-            word = _bare(title) + "end" * (role == "end")
-        is_named = role or is_time_title(title, Conventions())
-        if not (
-            is_named or _SHORT_TITLE.fullmatch(word) or (place < FIRST_COLUMNS and _starts_with_date(frame, place))
-        ):
-            continue
-        texts = [text for text in frame.spellings(place)[1][:200] if text]
-        kind = _kind(texts, word)
-        if kind == "count" and not role and word in LARGEST_PARTS and not _are_whole(texts, LARGEST_PARTS[word]):
-            continue  # A feeder may be called DAY.
-        is_short = _SHORT_TITLE.fullmatch(word) and (kind != "count" or _counts_periods(texts, word))
-        if kind and (is_named or is_short or kind in ("stamp", "date")):
-            found.append(TimeColumn(place, word, kind, bool(role)))
-        elif role or word in ("time", "timestamp", "datetime", "date", "tradingdate"):
-            found.append(TimeColumn(place, word, "stamp", bool(role)))  # Its cells then get their own errors.
-    return sorted(
-        found, key=lambda c: (not c.is_chosen, frame.name(c.place) != "time", "utc" not in frame.name(c.place))
-    )
-
-
-def _starts_with_date(frame: Frame, place: int) -> bool:
-    texts = map(value_text, frame.data[place][:3])
-    return any(looks_like_date(text) and not (place and text.isdigit()) for text in texts)
-
-
-def _are_whole(texts: list[str], largest: int) -> bool:
-    return all(text.isalpha() or (text.isdigit() and int(text) <= largest) for text in texts)
-
-
-def _kind(texts: list[str], word: str) -> Literal["stamp", "date", "clock", "count"] | None:
-    if not texts:
-        return None
-    if all(re.fullmatch(r"\d{1,7}([.,]\d+)?", text, re.ASCII) for text in texts):
-        is_serial = "date" in word and all(text.isdigit() and int(text) in range(*EXCEL_DAYS) for text in texts)
-        return "date" if is_serial else "count"
-    if word == "month" and all(text.isalpha() for text in texts):
-        return "count"
-    if CLOCK.fullmatch(split_range(_SUMMER_MARK.sub("", texts[0]))[0]):
-        return "clock"
-    if not any(map(looks_like_date, texts[:5])):
-        return None
-    return (
-        "stamp" if any(re.search(r"\d:\d\d|\d{10}|\dT\d", t) and not t.endswith(" 00:00:00") for t in texts) else "date"
-    )
-
-
-def _counts_periods(texts: list[str], word: str) -> bool:
-    return word in ("he", "hr", "tp", "sp", "oprhr") and all(text.isdigit() and int(text) <= 50 for text in texts)
 
 
 @dataclass
@@ -246,7 +139,7 @@ class _ClockReader:
     def _parse_ranges(self, texts: pd.Series[str]) -> tuple[pd.Index[Any], pd.Index[Any]]:
         """Where each row's range starts and ends. A single time is both."""
         codes, distinct = pd.factorize(texts)
-        spellings = [_SUMMER_MARK.sub("", text) for text in distinct]
+        spellings = [SUMMER_MARK.sub("", text) for text in distinct]
         offsets = {text[-6:] for text in spellings if re.search(r":\d\d-\d\d:\d\d$", text)}
         if len(offsets) > 2:  # No zone has so many, so "00:00-00:30" is a range.
             spellings = [f"{text[:-6]} - {text[-5:]}" for text in spellings]

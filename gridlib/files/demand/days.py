@@ -10,8 +10,8 @@ import pandas as pd
 
 from gridlib.errors import refuse
 from gridlib.files.conventions import Conventions, Warn
-from gridlib.files.demand.clock import find_time_columns
 from gridlib.files.demand.quantities import read_title, symbol
+from gridlib.files.demand.time_columns import find_time_columns
 from gridlib.files.frames import Frame, is_gap
 from gridlib.files.sheets import value_text
 from gridlib.files.times import CLOCK

@@ -13,25 +13,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridlib.arrays import Floats, Records
+from gridlib.arrays import Floats, Ints, Records
 from gridlib.errors import MOST_FAULTS_SHOWN, InputError, refuse, some
 from gridlib.files import sheets
-from gridlib.files.conventions import Conventions, Warn, is_ignored, named_by_user
+from gridlib.files.conventions import Conventions, Warn
 from gridlib.files.demand.authority import is_from_authority, read_authority
-from gridlib.files.demand.clock import find_time_columns, is_time_title, read_clock
+from gridlib.files.demand.clock import read_clock
+from gridlib.files.demand.columns import Columns
 from gridlib.files.demand.days import unfold_days
 from gridlib.files.demand.power import UnitReader, to_mean_power
-from gridlib.files.demand.quantities import DEMAND, Title, read_titles
+from gridlib.files.demand.quantities import Title, read_title, read_titles
 from gridlib.files.demand.readings import Readings, check_size, first_marked, repeated_from
-from gridlib.files.frames import Frame, is_gap, read_frame
-
-_PLACE = (
-    "feeder|circuit|(zone_)?substation|(load_)?(area|zone)|region|site|station|meter|customer|node|bus|poc|location"
-)
-_NAME_TITLE = re.compile(rf"name|id|nmi|mpan|({_PLACE})_?(name|id|code|no|number)?")
-_NO_NAME = re.compile(r"dst|flag|repeat|quality|status|verified|note|comment|remark|^(type|quantity|parameter)$")
-_VALUE_TITLE = re.compile(r"load|demand|value|power|energy|consumption|reading|(^|_)p$")
-_USUAL_VALUE_TITLES = ("mw", "demand_mw", "load_mw", "demand", "load", "value", "kw", "demand_kw", "load_kw")
+from gridlib.files.demand.time_columns import is_time_title
+from gridlib.files.frames import Frame, read_frame
 
 
 def read_file(path: Path, content: bytes, conventions: Conventions, warn: Warn, listed: Collection[str]) -> Readings:
@@ -45,7 +39,8 @@ def read_file(path: Path, content: bytes, conventions: Conventions, warn: Warn, 
             readings = read_authority(frame, conventions)
         else:
             table = unfold_days(frame, conventions, warn) or frame
-            reader = _LayoutReader(table, conventions, warn, listed, reasons)
+            reader = _LayoutReader(table, conventions, warn, listed)
+            reasons = reader.columns.reasons
             readings = reader.read() if table is frame else reader.read_days()
     except InputError:
         _check_cells(frame, was_there)  # A stray quotation mark or a formula is the better explanation.
@@ -73,103 +68,37 @@ def _check_cells(frame: Frame, used: Collection[int]) -> None:
 class _LayoutReader:
     """Takes the columns of time first, then any column of names, and last the readings."""
 
-    def __init__(
-        self, frame: Frame, conventions: Conventions, warn: Warn, listed: Collection[str], reasons: dict[int, str]
-    ) -> None:
+    def __init__(self, frame: Frame, conventions: Conventions, warn: Warn, listed: Collection[str]) -> None:
         self.frame = frame
-        self.conventions = conventions
         self.warn = warn
         self.listed = listed
-        self.reasons = reasons
         self.units = UnitReader(frame, conventions, warn)
         self.is_own_form = "time" in map(frame.name, frame.spare[:1])
         self.clock = read_clock(frame, conventions, warn)
-        self._chosen_names = self._named_columns()
-        for column in find_time_columns(frame, conventions):
-            if frame.header[column.place] not in listed:
-                reasons[column.place] = "a time"
+        self.columns = Columns(frame, self.clock.times, conventions, listed)
 
     def read(self) -> Readings:
-        names = self._column_of_names()
-        return self._wide() if names is None else self._long(self.frame.take(names), "long")
+        names = self.columns.names_if_long()
+        if names is None:
+            return self._wide()
+        self.frame.take(names)
+        values, title = self.columns.of_values()
+        return self._long(names, self.frame.take(values), title, "long")
 
     def read_days(self) -> Readings:
         """Rows for days have been unfolded, so the readings are in the last column."""
         frame = self.frame
-        value = frame.take(len(frame.header) - 1)
-        column = next(iter(self._chosen_names or self._telling_rows_apart()), None)
-        names = None if column is None else frame.take(column)
-        return self._long(names, "a row for each day", (value, read_titles([frame.header[value]])[0]))
-
-    def _named_columns(self) -> list[int]:
-        frame = self.frame
-        chosen = [n for n in frame.spare if named_by_user(self.conventions, frame.header[n], ["feeder"])]
-        titled = [n for n in frame.spare if frame.name(n) == "feeder"]
-        return chosen or (titled if len(titled) == 1 else [])
-
-    def _telling_rows_apart(self) -> list[int]:
-        """The columns that may hold names, with those first that leave the fewest rows alike."""
-        frame = self.frame
-        spare = [n for n in frame.spare if n not in self.reasons and not _NO_NAME.search(frame.name(n))]
-        titled = [n for n in spare if _NAME_TITLE.fullmatch(frame.name(n))]
-        worded = [
-            n
-            for n in spare
-            if n not in titled and not frame.has_numbers(n) and not all(map(is_gap, frame.spellings(n)[1]))
-        ]
-        when = pd.factorize(self.clock.times)[0]
-
-        def rank(column: int) -> tuple[int, bool, bool, bool]:
-            codes, names = frame.spellings(column)
-            repeats = int(pd.Index(when * len(names) + codes).duplicated().sum())
-            return repeats, column not in titled, "name" not in frame.name(column), frame.has_numbers(column)
-
-        return sorted(titled + worded, key=rank)
-
-    def _column_of_names(self) -> int | None:
-        frame = self.frame
-        if self._chosen_names:
-            return self._chosen_names[0]
-        times_repeat = self.clock.times.duplicated().mean() > 1 / 3
-        if not times_repeat and len(frame.spare) > 12:
-            return None
-        best = next(iter(self._telling_rows_apart()), None)
-        if best is None or times_repeat:
-            return best
-        is_one_place = _NAME_TITLE.fullmatch(frame.name(best)) and not frame.has_numbers(best)
-        return best if is_one_place and len(self._columns_of_demand()) == 1 else None
-
-    def _columns_of_demand(self) -> dict[int, Title]:
-        """The columns of numbers that may be demand. Each of the others gets its reason."""
-        frame = self.frame
-        columns = [n for n in frame.spare if frame.header[n] and n not in self.reasons and frame.has_numbers(n)]
-        found = {}
-        for column, title in zip(columns, read_titles([frame.header[n] for n in columns]), strict=True):
-            is_chosen = named_by_user(self.conventions, frame.header[column], ["mw"])
-            is_measured = title.other == "a label" and frame.header[column].isupper() and self._has_decimals(column)
-            if (is_chosen or is_measured or frame.header[column] in self.listed) and (
-                not title.unit or title.unit.measures in DEMAND
-            ):
-                title = title._replace(other="")
-            if title.is_demand and not is_ignored(self.conventions, title.name):
-                found[column] = title
-            elif not title.is_demand:
-                self.reasons[column] = title.other
-        return found
-
-    def _has_decimals(self, column: int) -> bool:
-        return any(re.fullmatch(r"\d+[.,]\d+", text) for text in self.frame.spellings(column)[1][:50])
-
-    def _no_demand(self) -> InputError:
-        others = [f'"{self.frame.header[column]}" is {reason}' for column, reason in self.reasons.items()]
-        hint = f": {some(others)}. Give active power, or energy" if others else ""
-        return InputError(*self.frame.faults, f"{self.frame.path}: has no column of demand beside the times{hint}.")
+        values = frame.take(len(frame.header) - 1)
+        names = self.columns.best_names()
+        if names is not None:
+            frame.take(names)
+        return self._long(names, values, read_title(frame.header[values]), "a row for each day")
 
     def _wide(self) -> Readings:
         frame = self.frame
-        titles = self._columns_of_demand()
+        titles = self.columns.of_demand()
         if not titles:
-            raise self._no_demand()
+            raise self.columns.no_demand()
         check_size(frame.path, len(frame.rows), len(titles))
         values = np.empty((len(titles), len(frame.rows)))
         is_energy = np.empty(values.shape, bool)
@@ -199,31 +128,39 @@ class _LayoutReader:
             )
         return replace(self._finish(table, is_energy.T[rows], times, "wide"), gaps=places)
 
-    def _long(self, names: int | None, form: str, value: tuple[int, Title] | None = None) -> Readings:
+    def _feeders(self, names: int | None, values: int) -> tuple[Ints, list[str]]:
+        """Each row's position among the feeders, and their names. With no column of names, the file's name is used."""
         frame = self.frame
-        which, feeders = (
-            (np.zeros(len(frame.rows), np.int64), [frame.path.name.partition(".")[0]])
-            if names is None
-            else frame.spellings(names)
-        )
-        frame.blame_each(np.array([not name for name in feeders])[which], lambda _: "the feeder has no name.")
-        column, title = value or self._column_of_values()
-        if names is not None and names not in self._chosen_names:
+        if names is None:
+            return np.zeros(len(frame.rows), np.int64), [frame.path.name.partition(".")[0]]
+        if names not in self.columns.certain_names:
             self.warn(
                 f'{frame.path}: "{frame.header[names]}" is taken as the feeder, '
-                f'and "{frame.header[column]}" as its demand.'
+                f'and "{frame.header[values]}" as its demand.'
             )
-        tags = read_titles(feeders)  # A historian's tags, such as "F1.MW" and "F1.AMPS", have units.
-        units = {tag.unit for tag in tags if tag.unit and tag.is_demand}
-        in_names = [(unit, np.array([tag.unit == unit for tag in tags])[which]) for unit in sorted(units)]
-        is_demand = np.array([tag.is_demand or not (units or tag.unit) or tag.name in self.listed for tag in tags])
-        refuse(
-            None
-            if is_demand.any()
-            else f"{frame.path}: its feeders' names say that they hold {tags[0].other}, and no demand."
-        )
-        if others := [f'"{tag.name}" ({tag.other})' for tag, kept in zip(tags, is_demand, strict=True) if not kept]:
-            self.warn(f"{frame.path}: the rows of {some(others)} are no demand, and are not used.")
+        which, feeders = frame.spellings(names)
+        frame.blame_each(np.array([not name for name in feeders])[which], lambda _: "the feeder has no name.")
+        return which, feeders
+
+    def _tags_of_demand(self, tags: list[Title]) -> Records:
+        """A historian's tags, such as "F1.MW" and "F1.AMPS", say what each measures."""
+        have_units = any(tag.unit for tag in tags)
+        is_demand = np.array([tag.is_demand or not have_units or tag.name in self.listed for tag in tags])
+        others = some(f'"{tag.name}" ({tag.other})' for tag, kept in zip(tags, is_demand, strict=True) if not kept)
+        if not is_demand.any():
+            raise InputError(f"{self.frame.path}: has no demand, but only {others}.")
+        if others:
+            self.warn(f"{self.frame.path}: the rows of {others} are no demand, and are not used.")
+        return is_demand
+
+    def _long(self, names: int | None, column: int, title: Title, form: str) -> Readings:
+        frame = self.frame
+        which, feeders = self._feeders(names, column)
+        has_unit = title.unit or self.units.unit_column is not None or names is None
+        tags = [Title(name, name) for name in feeders] if has_unit else read_titles(feeders)
+        is_demand = self._tags_of_demand(tags)
+        units = sorted({tag.unit for tag in tags if tag.unit and tag.is_demand})
+        in_names = [(unit, np.array([tag.unit == unit for tag in tags])[which]) for unit in units]
         amounts = self.units.read(column, title, in_names)
         refuse(*frame.faults)
         times = self.clock.settle(frame, which, ~np.nan_to_num(amounts.values).astype(bool), self.warn)
@@ -238,33 +175,6 @@ class _LayoutReader:
         self.units.say(is_mw_usual=False)
         table = pd.DataFrame(values, pd.Index(distinct), feeders)
         return self._finish(table.loc[:, is_demand], is_energy[:, is_demand], times, form)
-
-    def _column_of_values(self) -> tuple[int, Title]:
-        frame = self.frame
-        for column in frame.spare:
-            if named_by_user(self.conventions, frame.header[column], ["mw", "value", "demand"]):
-                title = read_titles([frame.header[column]])[0]
-                refuse(
-                    f'{frame.path}: "{title.name}" is {title.other}, and no demand.'
-                    if title.unit and title.other
-                    else None
-                )
-                return frame.take(column), title
-        titles = {
-            n: title for n, title in self._columns_of_demand().items() if not _NAME_TITLE.fullmatch(frame.name(n))
-        }
-        usual = [n for name in _USUAL_VALUE_TITLES for n in titles if frame.name(n) == name][:1]
-        likely = (
-            usual
-            or [n for n, title in titles.items() if title.unit or _VALUE_TITLE.search(frame.name(n))]
-            or list(titles)
-        )
-        if not likely:
-            raise self._no_demand()
-        if len(likely) > 1:
-            headers = some(f'"{frame.header[column]}"' for column in likely)
-            raise InputError(f"{frame.path}: the demand could be any of {headers}. Say which with --column mw=HEADER.")
-        return frame.take(likely[0]), titles[likely[0]]
 
     def _refuse_repeats(self, times: pd.Index[Any], keys: Any, whose: Callable[[int], str]) -> None:
         frame = self.frame
