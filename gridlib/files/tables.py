@@ -137,7 +137,12 @@ def unguarded(cell: str) -> str:
 
 
 def read_table(
-    path: PathName, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = ()
+    path: PathName,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    text: Sequence[str] = (),
+    *,
+    may_be_empty: bool = False,
 ) -> Table:
     """Read a table with these columns. `text` names those that never hold numbers."""
     return read_layout(
