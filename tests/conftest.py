@@ -1,4 +1,5 @@
 import json
+import signal
 from types import SimpleNamespace
 
 import matplotlib as mpl
@@ -11,6 +12,12 @@ from gridlib.cli import main
 mpl.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_as_in_a_terminal():
+    """A shell starts a background job with Ctrl-C ignored, and some tests end only when they press it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
