@@ -58,7 +58,12 @@ _AS_PRINTED = (
 )
 NAMES = {
     "relays": {**_CONTINGENCIES, "thesis": "relays.paper.cases"},
-    "relays.inputs": {"Outage": "relays.inputs:Contingency"},
+    "relays.inputs": {
+        "Outage": "relays.inputs:Contingency",
+        "Criteria": "relays.criteria:Criteria",
+        "Limit": "relays.criteria:Limit",
+    },
+    "relays.algorithms.relaxation": {"lower_bound_pct": "relays.search:lower_bound_pct"},
     "relays.contingencies": {
         **_CONTINGENCIES,
         "MOST_OUTAGES": "relays.contingencies:MOST_CONTINGENCIES",

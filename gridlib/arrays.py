@@ -35,6 +35,11 @@ def compiled_step(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def compiled_apart(function: Function) -> Function:
+    """The same for a long step with several callers. It stays a function of its own, so it is compiled only once."""
+    return _compile(function, _nrt=False)
+
+
 def _compile(function: Function, **options: bool) -> Function:
     _forget_stale_code(function)
     options |= {"nogil": True}

@@ -28,6 +28,8 @@ def main() -> None:
             "rating_mva": machines["Sn"],
             "inertia_s": machines["M"] / 2,
             "droop_pct": 100 * sheets["TGOV1N"].set_index("syn")["R"],
+            "bus": machines["bus"],
+            "reactance_pu": machines["xd1"],
         }
     )
     units.to_csv(CASES / "units" / "ieee39.csv", index=False, lineterminator="\n")

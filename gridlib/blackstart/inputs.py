@@ -64,10 +64,13 @@ class Grid:
         Each bus's name, with its demand in MW at a factor of 1.
     lines
         The lines and transformers.
+    base_mva
+        The base of their reactances, in MVA. It does not affect a DC flow, but the swings of machines depend on it.
     """
 
     demand_mw: Mapping[str, float]
     lines: Sequence[Line]
+    base_mva: float = 100.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "demand_mw", dict(self.demand_mw))

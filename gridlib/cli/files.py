@@ -27,7 +27,9 @@ def register(commands: Commands) -> None:
         "paths", nargs="+", metavar="PATH", help="any input, a shipped case, or several files of demand"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON document in place of the table")
-    parser.add_argument("--tables", metavar="DIR", help="write a network into a new folder, as three tables to edit")
+    parser.add_argument("--dyr", metavar="FILE", help="the dynamic data, to read a PSS/E raw file as units")
+    about = "write what was read into a new folder, to edit: a network's three tables, or a PSS/E case's units.csv"
+    parser.add_argument("--tables", metavar="DIR", help=about)
     arguments.add_demand_options(parser, gaps=False)
     arguments.add_network_options(parser)
 
@@ -38,6 +40,12 @@ def register(commands: Commands) -> None:
 
 def inspect(options: argparse.Namespace) -> Output:
     """Show what gridlib understands of a file."""
+    summary = _inspect_any(options) if options.dyr is None else _inspect_psse(options)
+    width = max(map(len, summary))
+    return Output([f"{key:<{width}}  {_text(value)}" for key, value in summary.items()], summary)
+
+
+def _inspect_any(options: argparse.Namespace) -> dict[str, Any]:
     from gridlib.files.inspection import describe
     from gridlib.files.networks import read_network, write_network
 
@@ -45,15 +53,35 @@ def inspect(options: argparse.Namespace) -> Output:
     with arguments.reading(options) as conventions:
         summary = describe(options.paths, conventions, assumptions, warn)
     if options.tables:
-        folder = Path(options.tables)
-        is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
-        refuse(
-            None if summary["kind"] == "network" else f"--tables needs a network, but this is {summary['kind']}.",
-            None if is_free else f"{folder}: is already there. Choose a new folder.",
-        )
-        write_network(folder, read_network(options.paths[0], lambda _: None, assumptions, conventions=conventions))
-    width = max(map(len, summary))
-    return Output([f"{key:<{width}}  {_text(value)}" for key, value in summary.items()], summary)
+        needs = f"--tables needs a network, or a PSS/E case with --dyr, but this is {summary['kind']}."
+        refuse(None if summary["kind"] == "network" else needs)
+        network = read_network(options.paths[0], lambda _: None, assumptions, conventions=conventions)
+        write_network(_new_folder(options.tables), network)
+    return summary
+
+
+def _inspect_psse(options: argparse.Namespace) -> dict[str, Any]:
+    from gridlib.files.inspection import describe_units
+    from gridlib.files.output import make_folder
+    from gridlib.files.relays import is_raw, read_psse, write_units
+
+    raw, *others = options.paths
+    refuse(None if is_raw(raw) and not others else "--dyr needs one PSS/E case, whose name ends in .raw.")
+    system = read_psse(raw, options.dyr, warn=warn)
+    if options.tables:
+        folder = _new_folder(options.tables)
+        make_folder(folder)
+        write_units(folder / "units.csv", system)
+        if system.nominal_hz != 60:
+            warn(f"units.csv does not hold the nominal frequency. Give --nominal-hz {system.nominal_hz:g} with it.")
+    return {"kind": "units", "nominal_hz": system.nominal_hz} | describe_units([system])
+
+
+def _new_folder(name: str) -> Path:
+    folder = Path(name)
+    is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+    refuse(None if is_free else f"{folder}: is already there. Choose a new folder.")
+    return folder
 
 
 def _text(value: Any) -> str:

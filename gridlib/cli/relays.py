@@ -10,18 +10,18 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from gridlib._released import released_keys
-from gridlib.cli import arguments
+from gridlib.cli import arguments, relay_study
 from gridlib.cli.arguments import Commands
-from gridlib.cli.output import FAILED, OK, Output, Plot, check_outputs, table, tell, warn
-from gridlib.errors import blaming
-from gridlib.files.conventions import Conventions
+from gridlib.cli.output import FAILED, OK, Output, Plot, table, warn
+from gridlib.errors import refuse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gridlib.relays import Contingency, Criteria, Design, Report
+    from gridlib.relays import Contingency, Design, Report, Transmission
 
 MOST_LISTED = 40
+VERDICT_KEYS = ("trip_s", "seconds_below", "seconds_above")
 
 
 def register(commands: Commands) -> None:
@@ -31,7 +31,7 @@ def register(commands: Commands) -> None:
     actions = group.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     parser = arguments.add_command(actions, "design", design, "relays design ieee39 --max-lost 3 --out settings.csv")
-    _add_study_options(parser)
+    relay_study.add_options(parser)
     add = parser.add_argument_group("the design").add_argument
     add("--stages", type=int, default=4, metavar="N", help="how many stages (default 4)")
     add("--max-stage-pct", type=float, default=100.0, metavar="PCT", help="the largest stage, in %% of load")
@@ -42,70 +42,23 @@ def register(commands: Commands) -> None:
     add("--spacing-hz", type=float, default=0.1, metavar="HZ", help="the least gap between setpoints (default 0.1)")
     add("--min-delay-s", type=float, default=0.2, metavar="S", help="the shortest delay (default 0.2)")
     add("--max-delay-s", type=float, default=30.0, metavar="S", help="the longest delay (default 30)")
+    add("--prove", action="store_true", help="go on until the design is proved optimal, or until --time-limit")
     arguments.add_effort_options(parser)
     arguments.add_output_options(parser, "the settings", "the trajectories against the limits")
 
     parser = arguments.add_command(actions, "check", check, "relays check thesis thesis-table-20 --plot check.png")
-    _add_study_options(parser)
+    relay_study.add_options(parser)
     parser.add_argument(
         "settings", metavar="SETTINGS", help="a file of setpoint_hz, delay_s, shed_pct; or a shipped name"
     )
     parser.add_argument(
         "--find-margin", action="store_true", help="find how much error in inertia and damping they survive"
     )
+    about = "simulate each machine and each bus's relays on this MATPOWER or PSS/E case, or a shipped grid"
+    parser.add_argument("--network", metavar="CASE", help=about)
     arguments.add_time_limit(parser)
     arguments.add_worker_options(parser, "the outages")
     arguments.add_output_options(parser, "each outage's verdict", "the trajectories against the limits")
-
-
-def _add_study_options(parser: argparse.ArgumentParser) -> None:
-    about = "a file of unit, output_mw, rating_mva, inertia_s, droop_pct; or thesis, ieee39, ieee39-headroom or island"
-    parser.add_argument("units", metavar="UNITS", help=about)
-    add = parser.add_argument_group("the system and its outages").add_argument
-    add("--nominal-hz", type=float, default=60.0, metavar="HZ", help="the nominal frequency (default 60)")
-    add("--damping", type=float, default=2.0, metavar="D", help="%% of load per %% of frequency (default 2)")
-    add("--governor-s", type=float, default=5.0, metavar="T", help="the governors' time constant (default 5)")
-    add("--max-lost", type=int, metavar="N", help="lose at most N units at once (default all but one)")
-    weighing = parser.add_argument_group("weights (by default all outages count alike)").add_mutually_exclusive_group()
-    weighing.add_argument(
-        "--odds", type=float, default=1.0, metavar="X", help="each further unit lost is X times as likely"
-    )
-    weighing.add_argument("--weights", metavar="FILE", help="a file of outage, weight")
-    add = parser.add_argument_group("when an outage passes").add_argument
-    add("--limits", metavar="FILE", help="a file of frequency_hz, max_s (default the thesis's Table 11)")
-    add("--band-hz", type=float, default=0.5, metavar="HZ", help="settle this close to nominal (default 0.5)")
-    add("--horizon-s", type=float, default=60.0, metavar="S", help="how long to simulate (default 60)")
-    add("--step-s", type=float, default=0.01, metavar="S", help="the integration step (default 0.01)")
-    arguments.add_file_options(parser)
-
-
-def _read_study(options: argparse.Namespace, conventions: Conventions) -> tuple[list[Contingency], Criteria]:
-    from gridlib import relays
-    from gridlib.files import relays as files
-    from gridlib.files.cases import locate
-    from gridlib.relays.inputs import THESIS_STEP_S
-
-    units = locate(options.units, "units")
-    settings = locate(options.settings, "settings") if "settings" in options else None
-    check_outputs(options, [units, settings, options.limits, options.weights])
-    systems = files.read_systems(
-        units, options.nominal_hz, options.damping, options.governor_s, conventions=conventions, warn=warn
-    )
-    for name in dict.fromkeys(u.name for system in systems for u in system.units if u.output_mw > u.rating_mva):
-        tell(f'warning: {units}: unit "{name}" puts out more than its rating. Are the columns swapped?')
-    with blaming(units):
-        contingencies = relays.list_contingencies(systems, options.max_lost, options.odds)
-    if options.weights is not None:
-        contingencies = files.read_weights(options.weights, contingencies, conventions=conventions, warn=warn)
-    limits = None
-    if options.limits is not None:
-        limits = files.read_limits(options.limits, options.nominal_hz, conventions=conventions, warn=warn)
-    tell(
-        f"{units.name}: {len(contingencies)} outages of a {options.nominal_hz:g} Hz system, with damping "
-        f"{options.damping:g} and a governor lag of {options.governor_s:g} s."
-    )
-    steps_s = tuple(dict.fromkeys((options.step_s, THESIS_STEP_S)))
-    return contingencies, relays.Criteria(limits, options.band_hz, options.horizon_s, steps_s)
 
 
 def design(options: argparse.Namespace) -> Output:
@@ -114,10 +67,10 @@ def design(options: argparse.Namespace) -> Output:
     from gridlib.files.relays import settings_rows, write_settings
 
     with arguments.reading(options) as conventions:
-        contingencies, criteria = _read_study(options, conventions)
+        _, contingencies, criteria = relay_study.read_study(options, conventions)
     rules = relays.Rules(**arguments.given(options, relays.Rules))
     with arguments.budget_from(options) as budget:
-        found = relays.design(contingencies, rules, criteria, budget)
+        found = relays.design(contingencies, rules, criteria, budget, prove=options.prove)
         margin_pct = None
         if not found.replay.violations:
             margin_pct = relays.margin_pct(contingencies, found.settings, criteria, budget)
@@ -184,17 +137,27 @@ def check(options: argparse.Namespace) -> Output:
     """Judge settings against every outage, and say why any fails."""
     from gridlib import relays
     from gridlib.files.output import write_csv
-    from gridlib.files.relays import read_settings
+    from gridlib.files.relays import read_settings, read_transmission
+
+    refuse(
+        "--find-margin uses one frequency, so leave out --network." if options.network and options.find_margin else None
+    )
 
     with arguments.reading(options) as conventions:
-        contingencies, criteria = _read_study(options, conventions)
-        settings = read_settings(options.settings, options.nominal_hz, conventions=conventions, warn=warn)
+        study = relay_study.read_study(options, conventions)
+        settings = read_settings(options.settings, study.nominal_hz, conventions=conventions, warn=warn)
+    systems, contingencies, criteria = study
+    network = None if options.network is None else read_transmission(options.network, warn)
     for number, stage in enumerate(settings, start=1):
         if stage.delay_s > criteria.horizon_s:
             warn(f"stage {number} waits {stage.delay_s:g} s, longer than the run. Is that in ms?")
     margin: dict[str, int | None] = {}
     with arguments.budget_from(options) as budget:
-        report = relays.check(contingencies, settings, criteria, workers=arguments.workers_from(options), effort=budget)
+        if network:
+            report = relays.check_machines(systems, network, contingencies, settings, criteria, budget)
+        else:
+            workers = arguments.workers_from(options)
+            report = relays.check(contingencies, settings, criteria, workers=workers, effort=budget)
         if options.find_margin:
             is_passed = not (report.violations or report.stopped)
             margin["margin_pct"] = relays.margin_pct(contingencies, settings, criteria, budget) if is_passed else None
@@ -203,11 +166,13 @@ def check(options: argparse.Namespace) -> Output:
     document = {
         "mean_shed_pct": report.mean_shed_pct,
         "violations": report.violations,
+        "nadir_hz": report.nadir_hz if rows else None,
+        "peak_hz": report.peak_hz if rows else None,
         **margin,
         "stopped": budget.stopped,
-        "limits": [vars(limit) for limit in criteria.limits_at(options.nominal_hz)],
+        "limits": [vars(limit) for limit in criteria.limits_at(study.nominal_hz)],
         "outages": [
-            _names(verdict.contingency) | row | {"trip_s": verdict.trip_s, "seconds_below": verdict.seconds_below}
+            _names(verdict.contingency) | row | {key: getattr(verdict, key) for key in VERDICT_KEYS}
             for verdict, row in zip(report.verdicts, rows, strict=True)
         ],
     }
@@ -218,7 +183,7 @@ def check(options: argparse.Namespace) -> Output:
         text,
         document,
         partial(write_csv, rows=rows),
-        _plot(report) if rows else None,
+        None if not rows else _plot_machines(report, study, network) if network else _plot(report),
         notes=list(_warnings_of_swings(report)),
         status=FAILED if report.violations or report.stopped else OK,
     )
@@ -227,7 +192,14 @@ def check(options: argparse.Namespace) -> Output:
 def _describe_check(report: Report, asked: int) -> Iterator[str]:
     rows = report.rows()
     if listed := rows if len(rows) <= MOST_LISTED else [row for row in rows if not row["passed"]]:
-        formats = {"outage": "s", "loss_pct": ".1f", "shed_pct": ".1f", "nadir_hz": ".2f", "steady_hz": ".2f"}
+        formats = {
+            "outage": "s",
+            "loss_pct": ".1f",
+            "shed_pct": ".1f",
+            "nadir_hz": ".2f",
+            "peak_hz": ".2f",
+            "steady_hz": ".2f",
+        }
         verdicts = [row | {"verdict": "pass" if row["passed"] else f"FAIL: {row['reason']}"} for row in listed]
         yield table(verdicts, formats | {"verdict": "s"})
         yield ""
@@ -235,6 +207,8 @@ def _describe_check(report: Report, asked: int) -> Iterator[str]:
         yield f"The check was stopped after {len(rows)} of {asked} outages. Of those, {report.violations} fail."
     else:
         yield f"{report.violations} of {len(rows)} outages fail. The mean shed is {report.mean_shed_pct:.2f} %."
+    if rows:
+        yield f"The frequency stays between {report.nadir_hz:.2f} and {report.peak_hz:.2f} Hz."
 
 
 def _warnings_of_swings(report: Report) -> Iterator[str]:
@@ -243,18 +217,18 @@ def _warnings_of_swings(report: Report) -> Iterator[str]:
     passed = [verdict for verdict in report.verdicts if verdict.passed]
     if not passed:
         return
-    floor_hz, ceiling_hz = (hz * passed[0].contingency.nominal_hz / SYSTEM.nominal_hz for hz in TRIP_AT_ONCE_HZ)
+    floor_hz, ceiling_hz = (hz + passed[0].contingency.nominal_hz - SYSTEM.nominal_hz for hz in TRIP_AT_ONCE_HZ)
     deepest = min(passed, key=attrgetter("nadir_hz"))
     if deepest.nadir_hz < floor_hz:
         yield (
             f"warning: {deepest.contingency.name} passes, but falls to {deepest.nadir_hz:.2f} Hz. A typical generator "
-            f"trips at once below {floor_hz:.1f} Hz. To set such a floor, give --limits a row with a max_s of 0."
+            f"trips at once below {floor_hz:.1f} Hz. To forbid that, give --limits thesis-table-1."
         )
     highest = max(passed, key=attrgetter("peak_hz"))
     if highest.peak_hz > ceiling_hz:
         yield (
             f"warning: {highest.contingency.name} passes, but rises to {highest.peak_hz:.2f} Hz. A typical generator "
-            f"trips at once above {ceiling_hz:.1f} Hz, and these criteria do not limit over-frequency."
+            f"trips at once above {ceiling_hz:.1f} Hz. To forbid that, give --limits thesis-table-1."
         )
 
 
@@ -286,3 +260,20 @@ def _plot(report: Report) -> Plot:
         plots.durations(report, right)
 
     return Plot((10.5, 4.4), draw)
+
+
+def _plot_machines(report: Report, study: relay_study.Study, network: Transmission) -> Plot:
+    """The outage with the lowest frequency, among those that fail if any does."""
+
+    def draw(figure: Figure) -> None:
+        from gridlib import relays
+
+        contingency = min(report.failures or report.verdicts, key=attrgetter("nadir_hz")).contingency
+        system = next(system for system in study.systems if system.level == contingency.level)
+        swings = relays.simulate_machines(
+            system, network, contingency, report.settings, step_s=report.step_s, horizon_s=report.criteria.horizon_s
+        )
+        ax = relays.plots.swings(swings, figure.subplots())
+        relays.plots.limits(ax, study.nominal_hz, report.criteria)
+
+    return Plot((7.5, 4.4), draw)

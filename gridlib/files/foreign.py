@@ -10,6 +10,7 @@ from gridlib.errors import InputError
 _SAVE_AS = "Save the table as .xlsx or CSV."
 _TO_TABLES = "Export its buses and branches as the tables nodes.csv, lines.csv and devices.csv."
 _TO_MATPOWER = "Convert it to a MATPOWER .m file"
+_TO_RAW = "Save it as a PSS/E raw file, of version 32 to 35."
 _TO_JSON = "Load it in pandapower, and save it with pandapower.to_json."
 
 BY_SUFFIX = {
@@ -17,9 +18,10 @@ BY_SUFFIX = {
     ".ods .numbers": f"a spreadsheet that is not Excel's. {_SAVE_AS}",
     ".pdf .doc .docx .odt .html .htm": f"a document. Copy the table into a spreadsheet. {_SAVE_AS}",
     ".png .jpg .jpeg .svg": "a picture, and not a table.",
-    ".raw .rawx .sav": f"a PSS/E case. {_TO_MATPOWER}, with MATPOWER's psse2mpc and savecase.",
-    ".dyr": "PSS/E dynamic data. Copy each machine's inertia and droop into a table of units.",
-    ".epc .pwb .aux": f"a case from PSLF or PowerWorld. {_TO_MATPOWER}, by way of PSS/E's format and psse2mpc.",
+    ".raw": "a PSS/E case. It serves `gridlib blackstart`, and `gridlib relays` together with --dyr.",
+    ".rawx .sav": f"a PSS/E case in a format other than raw. {_TO_RAW}",
+    ".dyr": "PSS/E dynamic data. Give its raw file as the case, and this file with --dyr.",
+    ".epc .pwb .aux": f"a case from PSLF or PowerWorld. {_TO_RAW}",
     ".mat": f"MATLAB's binary format. {_TO_MATPOWER}, with MATPOWER's loadcase and savecase.",
     ".dss": f"an OpenDSS circuit. {_TO_TABLES}",
     ".glm": f"a GridLAB-D model. {_TO_TABLES}",

@@ -73,6 +73,7 @@ FORMATS = [
     Format("network", "pandapower's .json", (".json",), "gridlib.files.pandapower_nets:read_pandapower"),
     Format("network", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower"),
     Format("transmission case", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower_grid"),
+    Format("transmission case", "PSS/E's .raw", (".raw",), "gridlib.files.psse.studies:read_raw_grid"),
 ]
 """Every format. A program can append its own. The first match is used, so insert at the front to take a suffix over."""
 

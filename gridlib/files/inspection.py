@@ -27,6 +27,7 @@ from gridlib.files.parquet import parquet_header
 from gridlib.files.sheets import ROWS_ABOVE_HEADER, Sheet, read_sheets
 from gridlib.files.tables import Header, PathName, best_header, read_layout
 from gridlib.files.times import looks_like_date
+from gridlib.relays.inputs import System
 
 Summary = dict[str, Any]
 SAMPLE_BYTES = 2_000_000
@@ -192,7 +193,11 @@ def _transmission(path: Path, warn: Warn) -> Summary:
 
 
 def _units(path: Path, **options: Any) -> Summary:
-    systems = relays.read_systems(path, **options)
+    return describe_units(relays.read_systems(path, **options))
+
+
+def describe_units(systems: list[System]) -> Summary:
+    """What to say of the units of Part I."""
     names = list(dict.fromkeys(unit.name for system in systems for unit in system.units))
     output_mw = max(sum(unit.output_mw for unit in system.units) for system in systems)
     return {"units": len(names), "levels": len(systems), "output_mw": output_mw, "names": names}
@@ -205,6 +210,11 @@ def _settings(path: Path, **options: Any) -> Summary:
 
 def _limits(path: Path, **options: Any) -> Summary:
     return {"rows": len(relays.read_limits(path, **options))}
+
+
+def _envelope(path: Path, **options: Any) -> Summary:
+    rows = relays.read_envelope(path, **options)
+    return {"rows": len(rows), "last_s": rows[-1].time_s}
 
 
 def _feeders(path: Path, **options: Any) -> Summary:
@@ -251,7 +261,9 @@ TABLES = {
     "units": TableKind(relays.UNITS, _units),
     "settings": TableKind(relays.SETTINGS, _settings),
     "limits": TableKind(relays.LIMITS, _limits),
+    "envelope": TableKind(relays.ENVELOPE, _envelope),
     "weights": TableKind(relays.WEIGHTS, partial(_count_rows, relays.WEIGHTS)),
+    "outages": TableKind(relays.OUTAGES, partial(_count_rows, relays.OUTAGES)),
     "profile": TableKind(blackstart.PROFILE, _profile),
     "feeders": TableKind(blocks.FEEDERS, _feeders),
     "selection": TableKind(blocks.SELECTION, _selection),

@@ -73,7 +73,7 @@ def read_matpower_grid(path: Path, warn: Warn) -> Grid:
     buses = case.matrices["bus"]
     branches = case.matrices["branch"]
     generators = len(case.matrices.get("gen", ()))
-    _say_unused(case, [f"{generators} generators (only black-start units run)"] if generators else [], warn)
+    _say_unused(case, [f"{generators} generators (the units are given apart)"] if generators else [], warn)
     if negative := [bus.bus("BUS_I") for bus in buses if bus["PD"] < 0]:
         warn(f"negative demand is generation, which stays off, so it counts as 0 at bus {some(negative)}.")
     if shorted := [str(b.line) for b in branches if abs(b["BR_X"]) < LEAST_REACTANCE_PU and b["BR_STATUS"]]:
@@ -90,4 +90,4 @@ def read_matpower_grid(path: Path, warn: Warn) -> Grid:
         for b in branches
     ]
     with blaming(case.path):
-        return Grid({bus.bus("BUS_I"): max(0.0, bus["PD"]) for bus in buses}, lines)
+        return Grid({bus.bus("BUS_I"): max(0.0, bus["PD"]) for bus in buses}, lines, case.base_mva)

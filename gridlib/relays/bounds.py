@@ -11,7 +11,8 @@ import numpy as np
 
 from gridlib.arrays import Floats
 from gridlib.relays.contingencies import shares
-from gridlib.relays.inputs import Contingency, Criteria, steps_in, steps_within
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import Contingency, steps_in, steps_within
 from gridlib.relays.rules import (
     DELAY_TICK_S,
     SETPOINT_TICK_HZ,
@@ -21,7 +22,7 @@ from gridlib.relays.rules import (
     ticks_down,
     ticks_up,
 )
-from gridlib.relays.simulator import simulate
+from gridlib.relays.simulator import envelope_by_step, simulate
 
 CASES_BETWEEN_CHECKS = 100
 """Work that takes a millisecond for each contingency looks at the clock this often."""
@@ -79,7 +80,7 @@ def needed_ticks(contingency: Contingency, rules: Rules, criteria: Criteria, ste
 
     Nothing trips before the quickest relay at the highest setpoint would. From then on, shedding
     a total of d in any number of stages, at any times, leaves the frequency below `base + d * lift`.
-    An amount is ruled out if even that ceiling breaks a time limit.
+    An amount is ruled out if even that ceiling breaks a time limit, or reaches the floor of the envelope.
     """
     least_pct, most_pct = shed_range_pct(contingency, criteria.band_hz)
     least = ticks_up(least_pct, SIZE_TICK_PCT)
@@ -90,7 +91,7 @@ def needed_ticks(contingency: Contingency, rules: Rules, criteria: Criteria, ste
         most = 0
         first_trip = len(free_hz) - 1
     base_hz, lift_hz = _ceiling(contingency, free_hz, first_trip, step_s)
-    for limit in criteria.limits_at(contingency.nominal_hz):
+    for limit in criteria.limits_below(contingency.nominal_hz):
         shortfall_hz = limit.frequency_hz - base_hz
         below = shortfall_hz >= 1e-9
         allowed = steps_within(limit.max_s, step_s)
@@ -98,6 +99,11 @@ def needed_ticks(contingency: Contingency, rules: Rules, criteria: Criteria, ste
             with np.errstate(divide="ignore"):
                 to_clear = np.sort(shortfall_hz[below] / lift_hz[below])[::-1]
             least = max(least, 1, ticks_up(min(100 * to_clear[allowed], 200), SIZE_TICK_PCT))
+    floor_hz, _ = envelope_by_step(criteria.envelope_at(contingency.nominal_hz), len(base_hz), step_s)
+    if (below := floor_hz - base_hz >= 1e-9).any():
+        with np.errstate(divide="ignore"):
+            to_clear_all = ((floor_hz - base_hz)[below] / lift_hz[below]).max()
+        least = max(least, 1, ticks_up(min(100 * to_clear_all, 200), SIZE_TICK_PCT))
     return range(least, most + 1)
 
 

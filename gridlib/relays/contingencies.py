@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
-from gridlib.relays.inputs import Contingency, Governor, System
+from gridlib.errors import InputError, did_you_mean, out_of_range, refuse, some
+from gridlib.relays.inputs import Contingency, Governor, System, Unit
 
 MOST_CONTINGENCIES = 70_000
 """Enough for every loss among sixteen units, or every loss of up to three among seventy."""
 
 ALL_OTHERS = "*"
+LOG = logging.getLogger("gridlib")
 
 
 def lose(system: System, lost: Collection[str]) -> Contingency:
@@ -31,32 +33,85 @@ def lose(system: System, lost: Collection[str]) -> Contingency:
     survivors = [unit for unit in system.units if unit.name not in lost]
     if not survivors:
         raise InputError("an outage must leave at least one unit running.")
-    base_mw = system.load_mw
-    free_gain = math.fsum(100 / u.droop_pct * u.rating_mva / base_mw for u in survivors if u.headroom_mw is None)
-    limited = [
-        Governor(100 / u.droop_pct * u.rating_mva / base_mw, u.headroom_mw / base_mw)
-        for u in survivors
-        if u.headroom_mw is not None
-    ]
-    limited.sort(key=lambda governor: (governor.headroom_pu, governor.gain))
     in_order = tuple(name for name in names if name in lost)
+    if not _leaves_inertia(system, lost):
+        raise InputError(f"the loss of {'+'.join(in_order)} leaves no inertia, so the swing equation does not apply.")
+    loss_mw = math.fsum(unit.output_mw for unit in system.units if unit.name in lost)
+    return replace(_aggregate(system, survivors, loss_mw, "+".join(in_order)), lost=in_order)
+
+
+def lose_share(system: System, imbalance_pct: float) -> Contingency:
+    """The contingency in which every unit loses the same share of its output, its inertia and its governor.
+
+    Grid codes state the event to plan for in this way, as an imbalance between load and generation.
+
+    Parameters
+    ----------
+    system
+        The generators before the loss.
+    imbalance_pct
+        The share that is lost, in per cent.
+
+    Examples
+    --------
+    >>> from gridlib import relays
+    >>> quarter = relays.lose_share(relays.paper.SYSTEM, 25)
+    >>> quarter.name, quarter.loss_pu, quarter.gain
+    ('25 %', 0.25, 75.0)
+    """
+    refuse(out_of_range("an imbalance", imbalance_pct, above=0, at_most=99.9))
+    kept = 1 - imbalance_pct / 100
+    survivors = [
+        replace(
+            unit,
+            rating_mva=kept * unit.rating_mva,
+            headroom_mw=None if unit.headroom_mw is None else kept * unit.headroom_mw,
+        )
+        for unit in system.units
+    ]
+    return _aggregate(system, survivors, imbalance_pct / 100 * system.load_mw, f"{imbalance_pct:g} %")
+
+
+def _aggregate(system: System, survivors: Sequence[Unit], loss_mw: float, name: str) -> Contingency:
+    """Sum the survivors' inertia and gains, on the base of the load. A governor with a limit stays apart."""
+    base_mw = system.load_mw
+    free_gains = []
+    limited = []
+    for unit in survivors:
+        if unit.droop_pct is None:
+            continue
+        gain = 100 / unit.droop_pct * unit.rating_mva / base_mw
+        if unit.headroom_mw is None:
+            free_gains.append(gain)
+        else:
+            limited.append(Governor(gain, unit.headroom_mw / base_mw))
+    limited.sort(key=lambda governor: (governor.headroom_pu, governor.gain))
     return Contingency(
-        name=(f"{system.level}: " if system.level else "") + "+".join(in_order),
-        loss_pu=math.fsum(unit.output_mw for unit in system.units if unit.name in lost) / base_mw,
+        name=f"{system.level}: {name}" if system.level else name,
+        loss_pu=loss_mw / base_mw,
         inertia_s=math.fsum(unit.inertia_s * unit.rating_mva for unit in survivors) / base_mw,
-        governors=(*limited, Governor(free_gain)) if free_gain else tuple(limited),
+        governors=(*limited, Governor(math.fsum(free_gains))) if free_gains else tuple(limited),
         damping=system.damping,
         governor_s=system.governor_s,
         nominal_hz=system.nominal_hz,
-        lost=in_order,
         level=system.level,
     )
 
 
+def _leaves_inertia(system: System, lost: Collection[str]) -> bool:
+    return any(unit.inertia_s for unit in system.units if unit.name not in lost)
+
+
 def list_contingencies(
-    systems: System | Sequence[System], max_lost: int | None = None, odds: float = 1.0
+    systems: System | Sequence[System],
+    max_lost: int | None = None,
+    odds: float = 1.0,
+    *,
+    warn: Callable[[str], None] = LOG.warning,
 ) -> list[Contingency]:
     """Every loss of some but not all units, at each level of demand.
+
+    A loss that leaves only inverters and imports has no swing equation. It is left out, with a warning.
 
     Parameters
     ----------
@@ -66,6 +121,8 @@ def list_contingencies(
         The most units that are lost at once. The default is all but one.
     odds
         Each further unit lost makes a contingency this many times as likely.
+    warn
+        A function that receives that warning.
 
     Examples
     --------
@@ -83,13 +140,20 @@ def list_contingencies(
         if count > MOST_CONTINGENCIES:
             raise InputError(
                 f"{len(system.units)} units make more than the limit of {MOST_CONTINGENCIES:,} outages. "
-                "Allow fewer units to be lost at once, with --max-lost (max_lost in Python)."
+                "Allow fewer units to be lost at once, with --max-lost (max_lost in Python), "
+                "or state the losses with --outages or --imbalance-pct."
             )
-    return [
-        replace(lose(system, lost), weight=odds ** (size - 1))
-        for system, size in sizes
-        for lost in combinations([unit.name for unit in system.units], size)
-    ]
+    contingencies = []
+    left_out = []
+    for system, size in sizes:
+        for lost in combinations([unit.name for unit in system.units], size):
+            if _leaves_inertia(system, lost):
+                contingencies.append(replace(lose(system, lost), weight=odds ** (size - 1)))
+            else:
+                left_out.append("+".join(lost))
+    if left_out:
+        warn(f"these losses leave no inertia, so they cannot be simulated and are left out: {some(left_out)}.")
+    return contingencies
 
 
 def reweigh(contingencies: Sequence[Contingency], weights: Mapping[str, float]) -> list[Contingency]:
@@ -161,6 +225,11 @@ def with_errors(contingency: Contingency, inertia_error_pct: float, damping_erro
         inertia_s=contingency.inertia_s * (1 + inertia_error_pct / 100),
         damping=contingency.damping * (1 + damping_error_pct / 100),
     )
+
+
+def at_other_lags(contingency: Contingency, lags_s: Iterable[float]) -> list[Contingency]:
+    """The same loss at each of these governor lags, except its own."""
+    return [replace(contingency, governor_s=lag_s) for lag_s in lags_s if lag_s != contingency.governor_s]
 
 
 def initial_slope(contingency: Contingency) -> float:

@@ -20,10 +20,11 @@ import pyomo.environ as pyo
 
 from gridlib.errors import refuse
 from gridlib.relays.bounds import safe_ticks, step_response_hz
-from gridlib.relays.contingencies import nominal_hz_of
-from gridlib.relays.inputs import Contingency, Criteria, steps_in, steps_within
+from gridlib.relays.contingencies import at_other_lags, nominal_hz_of
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import Contingency, steps_in, steps_within
 from gridlib.relays.rules import SETPOINT_TICK_HZ, WHOLE_LOAD_TICKS, Choices
-from gridlib.relays.simulator import simulate
+from gridlib.relays.simulator import envelope_by_step, simulate
 from gridlib.solver import Expression, Model, Relation
 
 CLEARANCE_HZ = 1e-4
@@ -55,6 +56,7 @@ def build(contingencies: Sequence[Contingency], choices: Choices = Choices(), cr
     round_as_printed(model)
     settle_inside_band(model)
     limit_time_below(model)
+    stay_inside_envelope(model)
     minimise_delay_and_shed(model)
     return model
 
@@ -65,19 +67,22 @@ def declare(name: str, contingencies: Sequence[Contingency], choices: Choices, c
         *(f'outage "{o.name}" has a headroom limit, which the MILP lacks.' for o in contingencies if not o.is_linear)
     )
     m = pyo.ConcreteModel(name)
-    m.contingencies = tuple(contingencies)
+    m.studied = tuple(contingencies)
+    # The copies at other governor lags must pass too, but what they shed does not count.
+    m.contingencies = (*m.studied, *(v for o in m.studied for v in at_other_lags(o, criteria.governor_lags_s)))
     m.choices = choices
     m.criteria = criteria
     m.nominal_hz = nominal_hz_of(contingencies)
-    m.limits = criteria.limits_at(m.nominal_hz)
-    m.J = pyo.RangeSet(0, len(contingencies) - 1)
+    below = criteria.limits_below(m.nominal_hz)
+    m.limits = (*below, *criteria.limits_above(m.nominal_hz))
+    m.J = pyo.RangeSet(0, len(m.contingencies) - 1)
     m.S = pyo.RangeSet(0, choices.stages - 1)
     m.P = pyo.RangeSet(0, choices.setpoints_per_stage - 1)
     m.K = pyo.RangeSet(0, len(m.limits) - 1)
     m.N = pyo.RangeSet(1, choices.steps)
     m.N0 = pyo.RangeSet(0, choices.steps)
 
-    lowest_hz = m.limits[-1].frequency_hz if m.limits else 0.0
+    lowest_hz = below[-1].frequency_hz if below else 0.0
     m.setpoint_hz = pyo.Var(m.S, m.P, bounds=(lowest_hz, m.nominal_hz))  # (4.18), (A.4), and v = 0 at n = 0
     m.delay_s = pyo.Var(m.S, m.P, bounds=(choices.min_delay_s, None))  # (4.22)
     m.size_pu = pyo.Var(m.S, bounds=(0, 1))  # (4.25)
@@ -333,31 +338,55 @@ def settle_inside_band(model: Model) -> None:
 
 
 def limit_time_below(model: Model) -> None:
-    """(4.27) to (4.29) One inequality is enough, and only at steps where the bounds allow a limit to be broken."""
-    at_risk = {
-        (j, k): [n for n in model.N if model.frequency_hz[j, n].lb < model.limits[k].frequency_hz + CLEARANCE_HZ]
-        for j, k in model.J * model.K
-    }
+    """(4.27) to (4.29) One inequality is enough, and only at steps where the bounds allow a limit to be broken.
+
+    The thesis has only limits below nominal. One above nominal is their mirror image.
+    """
+
+    def deepest_hz(j: int, k: int, n: int) -> float:
+        """How far the bounds allow the frequency to go beyond the limit."""
+        return float(max(beyond_hz(model, k, bound_hz) for bound_hz in model.frequency_hz[j, n].bounds) + CLEARANCE_HZ)
+
+    at_risk = {(j, k): [n for n in model.N if deepest_hz(j, k, n) > 0] for j, k in model.J * model.K}
     allowed = [steps_within(limit.max_s, model.choices.step_s) for limit in model.limits]
     at_risk = {(j, k): steps for (j, k), steps in at_risk.items() if len(steps) > allowed[k]}
     model.under_limit = pyo.Var([(*jk, n) for jk, steps in at_risk.items() for n in steps], domain=pyo.Binary)
 
     @model.Constraint(model.under_limit.index_set())
     def detect_limit(m: Model, j: int, k: int, n: int) -> Relation:
-        frequency = m.frequency_hz[j, n]
-        clear_hz = m.limits[k].frequency_hz + CLEARANCE_HZ
-        return frequency >= clear_hz - (clear_hz - frequency.lb) * m.under_limit[j, k, n]
+        return beyond_hz(m, k, m.frequency_hz[j, n]) + CLEARANCE_HZ <= deepest_hz(j, k, n) * m.under_limit[j, k, n]
 
     @model.Constraint(list(at_risk))
     def time_limit(m: Model, j: int, k: int) -> Relation:
         return sum(m.under_limit[j, k, n] for n in at_risk[j, k]) <= allowed[k]
 
 
+def beyond_hz(model: Model, k: int, frequency_hz: Expression) -> Expression:
+    """How far a frequency is on the wrong side of limit k. It is negative on the side of the nominal frequency."""
+    limit_hz = model.limits[k].frequency_hz
+    return limit_hz - frequency_hz if limit_hz < model.nominal_hz else frequency_hz - limit_hz
+
+
+def stay_inside_envelope(model: Model) -> None:
+    """An envelope, which the thesis does not have, is a plain bound on the frequency at each step."""
+    envelope = model.criteria.envelope_at(model.nominal_hz)
+    floor_hz, ceiling_hz = envelope_by_step(envelope, len(model.N0), model.choices.step_s)
+
+    @model.Constraint(model.J, model.N)
+    def inside_envelope(m: Model, j: int, n: int) -> Relation:
+        if np.isinf(floor_hz[n]) and np.isinf(ceiling_hz[n]):
+            return pyo.Constraint.Skip
+        return (float(floor_hz[n]) + CLEARANCE_HZ, m.frequency_hz[j, n], float(ceiling_hz[n]) - CLEARANCE_HZ)
+
+
 def minimise_delay_and_shed(model: Model) -> None:
     """(4.31) A weighted sum of the delays and of the load shed in every contingency."""
     choices = model.choices
+    studied = range(len(model.studied))
     model.total_delay_s = pyo.Expression(expr=sum(model.delay_s.values()))
-    model.total_shed_pct = pyo.Expression(expr=100 * sum(model.shed_pu[:, :, choices.steps]))
+    model.total_shed_pct = pyo.Expression(
+        expr=100 * sum(model.shed_pu[j, s, choices.steps] for j in studied for s in model.S)
+    )
     model.cost = pyo.Objective(
         expr=choices.delay_weight * model.total_delay_s + choices.shed_weight * model.total_shed_pct
     )

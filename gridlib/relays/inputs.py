@@ -1,4 +1,4 @@
-"""What a relay study starts from: the units, the limits they must stay within, and the settings."""
+"""What a relay study starts from: the units, a loss of some of them, and the settings."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator.
+    """A source of power: a generator, an inverter or an import.
 
     Parameters
     ----------
@@ -33,19 +33,25 @@ class Unit:
     rating_mva
         Its rating, in MVA.
     inertia_s
-        Its inertia constant H, in seconds on its own rating.
+        Its inertia constant H, in seconds on its own rating. It is 0 for an inverter or an import.
     droop_pct
-        Its governor's droop, in per cent on its own rating.
+        Its governor's droop, in per cent on its own rating. None means that it has no governor.
     headroom_mw
         The most that its governor can add, in MW. None means no limit, as in the thesis.
+    bus
+        The name of its bus. Only `simulate_machines` needs it.
+    reactance_pu
+        A machine's transient reactance, in per unit on its own rating. Only `simulate_machines` needs it.
     """
 
     name: str
     output_mw: float
     rating_mva: float
     inertia_s: float
-    droop_pct: float
+    droop_pct: float | None
     headroom_mw: float | None = None
+    bus: str = ""
+    reactance_pu: float | None = None
 
     def __post_init__(self) -> None:
         droop_fault = out_of_range("droop_pct", self.droop_pct, at_least=0.1)
@@ -53,9 +59,10 @@ class Unit:
             None if self.name.strip() else "the unit has no name.",
             out_of_range("output_mw", self.output_mw, at_least=0, at_most=1e9),
             out_of_range("rating_mva", self.rating_mva, above=0, at_most=1e9),
-            out_of_range("inertia_s", self.inertia_s, above=0, at_most=1e4),
+            out_of_range("inertia_s", self.inertia_s, at_least=0, at_most=1e4),
             f"{droop_fault} It is in per cent: 5, not 0.05." if droop_fault else None,
             out_of_range("headroom_mw", self.headroom_mw, at_least=0),
+            out_of_range("reactance_pu", self.reactance_pu, at_least=1e-4, at_most=100),
         )
 
 
@@ -90,6 +97,9 @@ class System:
         refuse(
             too_few if len(self.units) < 2 else None,
             "the units' total output_mw is 0, so there is no load." if self.units and not self.load_mw else None,
+            "no unit has any inertia, so the swing equation does not apply."
+            if self.units and not any(unit.inertia_s for unit in self.units)
+            else None,
             *(f'unit "{name}" appears {count} times.' for name, count in counts.items() if count > 1),
             *dynamics_faults(self.nominal_hz, self.damping, self.governor_s),
         )
@@ -191,80 +201,6 @@ class Contingency:
     def is_linear(self) -> bool:
         """Whether no governor has a limit."""
         return all(math.isinf(governor.headroom_pu) for governor in self.governors)
-
-
-@dataclass(frozen=True)
-class Limit:
-    """How long generators may run at a low frequency.
-
-    Parameters
-    ----------
-    frequency_hz
-        The threshold, in Hz.
-    max_s
-        The most time in all at or below it, in seconds.
-    """
-
-    frequency_hz: float
-    max_s: float
-
-    def __post_init__(self) -> None:
-        refuse(
-            out_of_range("frequency_hz", self.frequency_hz, above=0),
-            out_of_range("max_s", self.max_s, at_least=0),
-        )
-
-
-@dataclass(frozen=True)
-class Criteria:
-    """When a contingency passes: it keeps within every limit, and its frequency settles near nominal.
-
-    Parameters
-    ----------
-    limits
-        The generators' limits. The default is the thesis's Table 11, at the same distances from any nominal frequency.
-    band_hz
-        How far from nominal the frequency may settle, in Hz.
-    horizon_s
-        How long to simulate, in seconds.
-    steps_s
-        Time steps, in seconds. Figures are reported at the first, and a design must pass at all of them.
-    """
-
-    limits: tuple[Limit, ...] | None = None
-    band_hz: float = 0.5
-    horizon_s: float = 60.0
-    steps_s: tuple[float, ...] = (REPORT_STEP_S, THESIS_STEP_S)
-
-    def __post_init__(self) -> None:
-        if self.limits is not None:
-            object.__setattr__(self, "limits", tuple(self.limits))
-        object.__setattr__(self, "steps_s", tuple(self.steps_s))
-        refuse(
-            None if self.steps_s else "steps_s is empty, but needs at least one step.",
-            *(out_of_range("step_s", step_s, at_least=1e-3, at_most=1) for step_s in self.steps_s),
-            out_of_range("band_hz", self.band_hz, above=0),
-            out_of_range("horizon_s", self.horizon_s, at_least=1, at_most=600),
-        )
-
-    @property
-    def step_s(self) -> float:
-        """The step at which figures are reported."""
-        return self.steps_s[0]
-
-    def limits_at(self, nominal_hz: float) -> tuple[Limit, ...]:
-        """The limits on a system of this nominal frequency, highest first.
-
-        Parameters
-        ----------
-        nominal_hz
-            The system's nominal frequency, in Hz.
-        """
-        if self.limits is None:
-            table_11 = ((0.5, 30.0), (1.0, 20.0), (1.5, 10.0), (2.0, 5.0), (2.5, 1.0))
-            return tuple(Limit(nominal_hz - drop_hz, max_s) for drop_hz, max_s in table_11)
-        refuse(*(not_below_nominal("a limit", limit.frequency_hz, nominal_hz) for limit in self.limits))
-        return tuple(sorted(self.limits, key=lambda limit: -limit.frequency_hz))
 
 
 def not_below_nominal(name: str, frequency_hz: float, nominal_hz: float) -> str | None:
@@ -390,6 +326,11 @@ class Settings(Sequence[Stage]):
 def steps_in(duration_s: float, step_s: float) -> int:
     """The whole steps that a relay waits: rounded up, and at least one."""
     return max(1, math.ceil(duration_s / step_s - 1e-6))
+
+
+def first_step_at(time_s: float, step_s: float) -> int:
+    """The first step that is not before a time."""
+    return math.ceil(time_s / step_s - 1e-6)
 
 
 def steps_within(duration_s: float, step_s: float) -> int:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from gridlib.effort import Effort
 from gridlib.relays.contingencies import distinct, with_errors
-from gridlib.relays.inputs import Contingency, Criteria, Settings
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import Contingency, Settings
 from gridlib.relays.simulator import check
 
 if TYPE_CHECKING:

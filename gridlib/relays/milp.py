@@ -14,8 +14,9 @@ from gridlib.arrays import Floats
 from gridlib.effort import Effort
 from gridlib.errors import InputError, SolverError
 from gridlib.relays.contingencies import nominal_hz_of
-from gridlib.relays.formulation import CLEARANCE_HZ, build
-from gridlib.relays.inputs import Contingency, Criteria, Settings, Stage, Trigger, steps_in
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.formulation import CLEARANCE_HZ, beyond_hz, build
+from gridlib.relays.inputs import Contingency, Settings, Stage, Trigger, steps_in
 from gridlib.relays.rules import SETPOINT_TICK_HZ, SIZE_TICK_PCT, Choices, Rules, ticks_up
 from gridlib.relays.search import Design, design
 from gridlib.relays.simulator import Report, check, simulate
@@ -95,8 +96,15 @@ def solve(model: Model, solver: Solver = Solver(), *, warm_start: bool = False) 
     mismatch_hz = float(np.abs(frequency_hz - [replay.frequency_hz for replay in replays]).max())
     if tightened and mismatch_hz > AGREEMENT_HZ:
         raise SolverError(f"the MILP's trajectories are {mismatch_hz:.2g} Hz from the simulator's.")
-    report = check(model.contingencies, settings, model.criteria, step_s=choices.step_s)
-    return Solution(settings, result, round(pyo.value(model.total_shed_pct), 6), mismatch_hz, report, frequency_hz)
+    report = check(model.studied, settings, model.criteria, step_s=choices.step_s)
+    return Solution(
+        settings,
+        result,
+        round(pyo.value(model.total_shed_pct), 6),
+        mismatch_hz,
+        report,
+        frequency_hz[: len(model.studied)],
+    )
 
 
 def read_settings(model: Model) -> Settings:
@@ -138,7 +146,7 @@ def start_from(model: Model, settings: Settings) -> None:
         for p, trigger in enumerate(settings[s].triggers):
             model.below[j, s, p, n].value = int(n <= trip and replays[j].frequency_hz[n] <= trigger.setpoint_hz)
     for (j, k, n), under in model.under_limit.items():
-        under.value = int(replays[j].frequency_hz[n] < model.limits[k].frequency_hz + CLEARANCE_HZ)
+        under.value = int(beyond_hz(model, k, replays[j].frequency_hz[n]) + CLEARANCE_HZ > 0)
 
 
 def search_same_problem(
@@ -162,7 +170,7 @@ def search_same_problem(
     """
     nominal_hz = nominal_hz_of(contingencies)
     delay_s = choices.delay_s or choices.min_delay_s
-    limits = criteria.limits_at(nominal_hz)
+    limits = criteria.limits_below(nominal_hz)
     rules = Rules(
         stages=choices.stages,
         min_delay_s=delay_s,

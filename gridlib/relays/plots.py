@@ -12,12 +12,22 @@ from matplotlib.lines import Line2D
 
 from gridlib import style
 from gridlib.relays.bounds import shed_range_pct
-from gridlib.relays.contingencies import trajectory_key
-from gridlib.relays.inputs import Criteria
+from gridlib.relays.contingencies import at_other_lags, trajectory_key
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.multimachine import Swings
 from gridlib.relays.search import Design
 from gridlib.relays.simulator import Report, Trajectory, Verdict, simulate
 
-__all__ = ["durations", "failure_map", "limits", "shed_against_loss", "stage_curve", "trajectories", "trajectory"]
+__all__ = [
+    "durations",
+    "failure_map",
+    "limits",
+    "shed_against_loss",
+    "stage_curve",
+    "swings",
+    "trajectories",
+    "trajectory",
+]
 
 MOST_CURVES = 300
 MOST_NAMED = 4
@@ -48,7 +58,7 @@ def trajectory(run: Trajectory, ax: Axes | None = None, label: str | None = None
 
 
 def limits(ax: Axes, nominal_hz: float = 60.0, criteria: Criteria = Criteria()) -> Axes:
-    """Shade the safe band, and draw each limit with the time that it allows.
+    """Shade the safe band, draw each limit with the time that it allows, and draw the envelope.
 
     Parameters
     ----------
@@ -66,11 +76,49 @@ def limits(ax: Axes, nominal_hz: float = 60.0, criteria: Criteria = Criteria()) 
         ax.annotate(
             f" {limit.max_s:g} s", (1, limit.frequency_hz), xycoords=place, va="center", color=style.GREY, size=8
         )
+    if criteria.envelope:
+        times_s = [row.time_s for row in criteria.envelope]
+        for edge, label in (("min_hz", "envelope"), ("max_hz", None)):
+            edge_hz = np.array([getattr(row, edge) for row in criteria.envelope])
+            x = [*times_s, max(times_s[-1], criteria.horizon_s)]
+            y = np.where(np.isfinite(edge_hz), edge_hz, np.nan)[[*range(len(times_s)), -1]]
+            ax.add_line(Line2D(x, y, drawstyle="steps-post", color="black", linewidth=1.1, label=label))
+    return ax
+
+
+def swings(run: Swings, ax: Axes | None = None, until_s: float = 10.0) -> Axes:
+    """The frequency of every bus with load and of the centre of inertia, with a dot for each trip at each bus.
+
+    Parameters
+    ----------
+    run
+        The frequencies after one loss, from `simulate_machines`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    until_s
+        The end of the time axis, in seconds.
+    """
+    ax = style.axes(ax)
+    centre = run.centre
+    shown = centre.time_s <= until_s
+    trips = []
+    for place, (bus, bus_hz) in enumerate(run.bus_hz.items()):
+        label = None if place else "each bus"
+        ax.plot(centre.time_s[shown], bus_hz[shown], color=style.BLUE, linewidth=0.6, alpha=0.5, label=label)
+        trips += [(trip_s, bus_hz[round(trip_s / centre.step_s)]) for trip_s in run.trip_s[bus] if trip_s]
+    ax.plot(centre.time_s[shown], centre.frequency_hz[shown], color="black", label="centre of inertia")
+    if trips:
+        ax.plot(*np.array(trips).T, "o", color=style.RED, markersize=3.5, label="a stage trips at a bus")
+    ax.set(xlabel="time after the loss (s)", ylabel="frequency (Hz)", xlim=(0, min(until_s, centre.time_s[-1])))
+    ax.set_title(f"loss of {style.literal(centre.contingency.name)}")
+    ax.legend(loc="lower right")
     return ax
 
 
 def trajectories(report: Report, ax: Axes | None = None, until_s: float = 20.0) -> Axes:
     """Every contingency's frequency against the limits. Those that fail stand out, and the first few are named.
+
+    With a range of governor lags, each contingency has a curve for each lag.
 
     Parameters
     ----------
@@ -97,6 +145,8 @@ def trajectories(report: Report, ax: Axes | None = None, until_s: float = 20.0) 
 def durations(report: Report, ax: Axes | None = None) -> Axes:
     """How long each contingency spends at or below each frequency. A curve must keep out of the shaded corner.
 
+    If over-frequency is limited, the upper half shows the time at or above each frequency in the same way.
+
     Parameters
     ----------
     report
@@ -106,15 +156,21 @@ def durations(report: Report, ax: Axes | None = None) -> Axes:
     """
     ax = style.axes(ax)
     runs = _runs(report)
-    for run, look in runs:
-        ax.add_line(_line(run.time_s[1:], np.sort(run.frequency_hz[1:]), look))
     horizon_s = report.criteria.horizon_s
     nominal_hz = report.verdicts[0].contingency.nominal_hz
+    has_two_sides = bool(report.criteria.limits_above(nominal_hz))
+    for run, look in runs:
+        rising_hz = np.sort(run.frequency_hz[1:])
+        if has_two_sides:
+            ax.add_line(_line(run.time_s[1:], np.maximum(rising_hz[::-1], nominal_hz), look))
+        ax.add_line(_line(run.time_s[1:], np.minimum(rising_hz, nominal_hz) if has_two_sides else rising_hz, look))
     _frame(ax, report, [run for run, _ in runs])
     for limit in report.criteria.limits_at(nominal_hz):
-        ax.fill_between([limit.max_s, horizon_s], 0, limit.frequency_hz, color="#DDDDDD", linewidth=0, zorder=0.6)
+        beyond_hz = (limit.frequency_hz, 0 if limit.frequency_hz < nominal_hz else 2 * nominal_hz)
+        ax.fill_between([max(limit.max_s, 0.01), horizon_s], *beyond_hz, color="#DDDDDD", linewidth=0, zorder=0.6)
     ax.annotate("not allowed", (0.97, 0.04), xycoords="axes fraction", ha="right", color=style.GREY)
-    ax.set(xlabel="total time at or below that frequency (s)", xscale="log", xlim=(0.1, horizon_s))
+    side = "beyond" if has_two_sides else "below"
+    ax.set(xlabel=f"total time at or {side} that frequency (s)", xscale="log", xlim=(0.1, horizon_s))
     ax.xaxis.set_major_formatter("{x:g}")
     return ax
 
@@ -135,10 +191,10 @@ def _runs(report: Report) -> list[tuple[Trajectory, _Look]]:
         for place, verdict in enumerate(group[:: 1 + len(group) // MOST_CURVES]):
             summary = "" if place else f"{'pass' if passed else 'fail'} ({count})"
             label = f"fails: {style.literal(verdict.contingency.name)}" if named else summary
-            run = simulate(
-                verdict.contingency, report.settings, step_s=report.step_s, horizon_s=report.criteria.horizon_s
-            )
-            runs.append((run, (passed, place if named else -1, label)))
+            for variant in [verdict.contingency, *at_other_lags(verdict.contingency, report.criteria.governor_lags_s)]:
+                run = simulate(variant, report.settings, step_s=report.step_s, horizon_s=report.criteria.horizon_s)
+                runs.append((run, (passed, place if named else -1, label)))
+                label = ""
     return runs
 
 
@@ -151,8 +207,13 @@ def _line(x: np.ndarray, y: np.ndarray, look: _Look) -> Line2D:
 
 def _frame(ax: Axes, report: Report, runs: list[Trajectory]) -> None:
     nominal_hz = report.verdicts[0].contingency.nominal_hz
-    lowest_hz = min([run.nadir_hz for run in runs] + [k.frequency_hz for k in report.criteria.limits_at(nominal_hz)])
-    highest_hz = max([float(run.frequency_hz.max()) for run in runs] + [nominal_hz + report.criteria.band_hz])
+    criteria = report.criteria
+    shown_hz = [nominal_hz - criteria.band_hz, nominal_hz + criteria.band_hz]
+    shown_hz += [extreme_hz for run in runs for extreme_hz in (run.nadir_hz, run.peak_hz)]
+    shown_hz += [limit.frequency_hz for limit in criteria.limits_at(nominal_hz)]
+    shown_hz += [hz for row in criteria.envelope for hz in (row.min_hz, row.max_hz) if abs(hz - nominal_hz) < 6]
+    lowest_hz = min(shown_hz)
+    highest_hz = max(shown_hz)
     ax.set(ylabel="frequency (Hz)", ylim=(max(lowest_hz, nominal_hz - 6) - 0.2, min(highest_hz, nominal_hz + 3) + 0.1))
 
 

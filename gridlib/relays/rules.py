@@ -9,7 +9,8 @@ import math
 from dataclasses import dataclass
 
 from gridlib.errors import out_of_range, refuse
-from gridlib.relays.inputs import THESIS_STEP_S, Criteria, not_below_nominal, steps_within
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import THESIS_STEP_S, not_below_nominal, steps_within
 
 SETPOINT_TICK_HZ = 0.01
 DELAY_TICK_S = 0.1

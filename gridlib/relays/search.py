@@ -1,6 +1,7 @@
 """Settings that protect against every contingency at once, with a bound on how good they are.
 
-Simulated annealing finds the settings, while a branch and bound proves the bound. The simulator then replays them.
+Simulated annealing finds the settings. A branch and bound then proves the bound, and may improve the settings on its
+way. The simulator replays them.
 """
 
 from __future__ import annotations
@@ -8,18 +9,17 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
-from itertools import takewhile
 from typing import NamedTuple
 
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InputError
 from gridlib.proofs import checked_bound
 from gridlib.relays.algorithms import schemes
-from gridlib.relays.algorithms.kernel import Tables, tabulate
-from gridlib.relays.algorithms.relaxation import lower_bound_pct
+from gridlib.relays.algorithms.branch_and_bound import WORK, BranchAndBound
+from gridlib.relays.algorithms.conditions import Condition, list_conditions, pose
 from gridlib.relays.algorithms.tournament import Tournament
 from gridlib.relays.bounds import CASES_BETWEEN_CHECKS, needed_ticks, steady_state_bound_pct
 from gridlib.relays.contingencies import (
@@ -28,11 +28,10 @@ from gridlib.relays.contingencies import (
     nominal_hz_of,
     shares,
     trajectory_key,
-    with_errors,
 )
-from gridlib.relays.inputs import Contingency, Criteria, Settings
-from gridlib.relays.margins import errors_within
-from gridlib.relays.rules import Rules, check_steps
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import Contingency, Settings
+from gridlib.relays.rules import SIZE_TICK_PCT, Rules, check_steps
 from gridlib.relays.simulator import Report, check
 from gridlib.results import Result, Rows, Status
 
@@ -100,6 +99,16 @@ class Design(Result):
         return [asdict(stage) for stage in self.settings]
 
     @property
+    def nadir_hz(self) -> float:
+        """The lowest frequency in any contingency."""
+        return self.replay.nadir_hz
+
+    @property
+    def peak_hz(self) -> float:
+        """The highest frequency in any contingency."""
+        return self.replay.peak_hz
+
+    @property
     def mean_shed_pct(self) -> float:
         """The load shed, averaged over the contingencies by their weights."""
         return self.replay.mean_shed_pct
@@ -116,7 +125,7 @@ class Design(Result):
 
     @property
     def violations(self) -> int:
-        """How many contingencies fail, at either step size or anywhere within the margin asked for."""
+        """How many contingencies fail, at any step size, governor lag or error that was asked for."""
         return len(self.failures)
 
     @property
@@ -133,6 +142,8 @@ def design(
     criteria: Criteria = Criteria(),
     effort: Effort = Effort(),
     starts: Sequence[Settings] = (),
+    *,
+    prove: bool = False,
 ) -> Design:
     """Find the settings with the least mean shed that pass every contingency.
 
@@ -150,44 +161,92 @@ def design(
         How hard to search, and any time limit.
     starts
         Settings to start from, such as those in use. The design is no worse than any of them that obeys the rules.
+    prove
+        Go on until the design is proved optimal. That takes about a minute for five units and four stages, and can
+        take far too long on a larger problem. So give `effort` a time limit.
 
     Examples
     --------
     >>> from gridlib import relays
     >>> contingencies = relays.list_contingencies(relays.paper.SYSTEM)
     >>> best = relays.design(contingencies)
-    >>> best.violations, round(best.mean_shed_pct, 1), round(best.bound_pct, 1)
-    (0, 24.3, 19.7)
+    >>> best.violations, round(best.mean_shed_pct, 1), best.mean_shed_pct - best.bound_pct < 2
+    (0, 24.3, True)
     """
     started = time.perf_counter()
     budget = effort.start()
     check_steps(criteria)
     space = schemes.space_for(rules, nominal_hz_of(contingencies))
-    cases = distinct(contingencies)
-    cases = [replace(case, weight=share) for case, share in zip(cases, shares(cases), strict=True)]
+    cases = _with_shares(contingencies)
     _check_size(cases, rules, criteria)
 
     hopeless = _find_hopeless(cases, rules, criteria, budget)
     in_reach = [case for case in cases if trajectory_key(case) not in hopeless]
-    tables = _tables(in_reach or cases, rules, criteria, budget)
+    problem = pose(in_reach or cases, rules, criteria, budget.must_stop)
     saw_all = not budget.stopped
     given = [schemes.from_settings(start, rules.stages, space) for start in starts]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        bound = pool.submit(_bound_pct, in_reach, rules, criteria, budget)
-        best = Tournament(tables, space, budget, pool).play(rules.stages, [s for s in given if s is not None])
-        with budget.track("proving a bound"):
-            bound_pct = bound.result()
+        tournament = Tournament(problem.tables, space, budget, pool, len(criteria.governor_lags_s) or 1)
+        found = tournament.play(rules.stages, [start for start in given if start is not None])
+        scheme = found.scheme
+        is_passed = not found.failing
+        bound_pct = 0.0
+        if weight := math.fsum(case.weight for case in in_reach):  # The others count as shedding nothing.
+            with budget.track("proving a bound"):
+                proof = BranchAndBound(problem, space, budget, pool, weight * SIZE_TICK_PCT)
+                if is_passed:
+                    proof.offer(scheme, found.mean_ticks)
+                proof.run(math.inf if prove else budget.scale * WORK)
+            bound_pct = proof.bound_pct
+            if proof.best is not None:
+                scheme = proof.best
+                is_passed = True
 
-    settings = schemes.to_settings(best.scheme, tables)
+    settings = schemes.to_settings(scheme, problem.tables)
     return Design(
         settings,
         check(contingencies, settings, criteria),
         bound_pct,
         steady_state_bound_pct(contingencies, criteria),
-        _failures(contingencies, settings, _Trial(rules, criteria, budget, hopeless, saw_all and not best.failing)),
+        _failures(contingencies, settings, _Trial(rules, criteria, budget, hopeless, saw_all and is_passed)),
         budget.stopped,
         time.perf_counter() - started,
     )
+
+
+def lower_bound_pct(
+    contingencies: Sequence[Contingency],
+    rules: Rules = Rules(),
+    criteria: Criteria = Criteria(),
+    effort: float = 1.0,
+    must_stop: Callable[[], bool] = lambda: False,
+) -> float:
+    """A proved lower bound on the mean shed, in per cent, of all settings within the rules that pass every contingency.
+
+    It is infinite when it proves that there are no such settings. `design` runs the same branch and bound.
+
+    Parameters
+    ----------
+    contingencies
+        The losses of generation to study, such as those from `list_contingencies`.
+    rules
+        The settings that a design may use.
+    criteria
+        When a contingency passes.
+    effort
+        Multiplies the work that the branch and bound may do. More gives a tighter bound.
+    must_stop
+        A function that is called now and then. The bound so far is returned once it gives True.
+    """
+    check_steps(criteria)
+    space = schemes.space_for(rules, nominal_hz_of(contingencies))
+    cases = _with_shares(contingencies)
+    _check_size(cases, rules, criteria)
+    budget = Effort(should_stop=must_stop).start()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        proof = BranchAndBound(pose(cases, rules, criteria, budget.must_stop), space, budget, pool, SIZE_TICK_PCT)
+        proof.run(effort * WORK)
+    return proof.bound_pct
 
 
 def design_by_stage_count(
@@ -222,18 +281,18 @@ def design_by_stage_count(
     return designs
 
 
+def _with_shares(contingencies: Sequence[Contingency]) -> list[Contingency]:
+    """One contingency for each trajectory, with weights that add up to 1."""
+    cases = distinct(contingencies)
+    return [replace(case, weight=share) for case, share in zip(cases, shares(cases), strict=True)]
+
+
 def _check_size(cases: Sequence[Contingency], rules: Rules, criteria: Criteria) -> None:
-    if len(cases) * len(_conditions(rules, criteria)) > MOST_CASES:
+    if len(cases) * len(list_conditions(cases, rules, criteria)) > MOST_CASES:
         raise InputError(
             f"{len(cases):,} outages with a margin of {rules.margin_pct:g} % make more than the limit of "
             f"{MOST_CASES:,} trajectories. Lower --max-lost or --margin-pct."
         )
-
-
-def _bound_pct(in_reach: Sequence[Contingency], rules: Rules, criteria: Criteria, budget: Budget) -> float:
-    """The contingencies that are not in reach count as shedding nothing."""
-    weight = math.fsum(case.weight for case in in_reach)
-    return weight * lower_bound_pct(in_reach, rules, criteria, budget.scale, budget.must_stop) if weight else 0.0
 
 
 def _find_hopeless(
@@ -241,51 +300,23 @@ def _find_hopeless(
 ) -> dict[tuple[float, ...], str]:
     """The contingencies that no settings can survive, each with the reason. A stop leaves the rest unexamined."""
     hopeless = {}
+    hardest = [condition for condition in list_conditions(cases, rules, criteria) if condition.is_hardest(rules)]
     with budget.track("screening outages", len(cases)) as advance:
         for done, case in enumerate(cases):
             if done and not done % CASES_BETWEEN_CHECKS and budget.must_stop():
                 break
-            if reason := _why_hopeless(case, rules, criteria):
+            if reason := _why_hopeless(case, hardest, rules, criteria):
                 hopeless[trajectory_key(case)] = reason
             advance(done + 1)
     return hopeless
 
 
-def _conditions(rules: Rules, criteria: Criteria) -> list[tuple[tuple[float, float], float]]:
-    """Each error and step size at which a design must pass, the reported one first."""
-    errors = [(0.0, 0.0), *errors_within(rules.margin_pct)]
-    return [(error, step_s) for error in errors for step_s in criteria.steps_s]
-
-
-def _tables(cases: Sequence[Contingency], rules: Rules, criteria: Criteria, budget: Budget) -> Tables:
-    """Every case under every condition. A stop leaves out the errors that remain."""
-    conditions = takewhile(lambda each: not (any(each[0]) and budget.must_stop()), _conditions(rules, criteria))
-    runs = (
-        (with_errors(case, *error), step_s, 0.0 if number else case.weight)
-        for number, (error, step_s) in enumerate(conditions)
-        for case in cases
-    )
-    tables = tabulate(runs, criteria)
-    tables.cases["share"] /= tables.cases["share"].sum() or 1.0
-    return tables
-
-
-def _why_hopeless(contingency: Contingency, rules: Rules, criteria: Criteria) -> str:
-    margin = rules.margin_pct
-    for error in dict.fromkeys([(0.0, 0.0), (-margin, -margin)]):
-        for step_s in criteria.steps_s:
-            if not needed_ticks(with_errors(contingency, *error), rules, criteria, step_s):
-                return (
-                    "it fails even if all that may be shed goes at the earliest moment that the rules allow"
-                    + _condition(error, step_s, criteria)
-                )
+def _why_hopeless(contingency: Contingency, conditions: Sequence[Condition], rules: Rules, criteria: Criteria) -> str:
+    for condition in conditions:
+        if not needed_ticks(condition.apply(contingency), rules, criteria, condition.step_s):
+            reason = "it fails even if all that may be shed goes at the earliest moment that the rules allow"
+            return reason + condition.describe(criteria)
     return ""
-
-
-def _condition(error: tuple[float, float], step_s: float, criteria: Criteria) -> str:
-    notes = [f"{name} off by {pct:+g} %" for name, pct in zip(("inertia", "damping"), error, strict=True) if pct]
-    notes += [f"at a step of {step_s} s"] if step_s != criteria.step_s else []
-    return f" ({', '.join(notes)})" if notes else ""
 
 
 class _Trial(NamedTuple):
@@ -307,14 +338,15 @@ def _failures(contingencies: Sequence[Contingency], settings: Settings, trial: _
     criteria = trial.criteria
     cases = distinct(contingencies)
     reasons: dict[tuple[float, ...], str] = {}
-    for error, step_s in _conditions(trial.rules, criteria):
+    at_own_lag = replace(criteria, governor_range_s=None)  # The conditions go through the lags.
+    for condition in list_conditions(cases, trial.rules, criteria):
         is_settled = trial.seen_to_pass or reasons.keys() - trial.hopeless.keys()
-        if any(error) and is_settled and trial.budget.must_stop():
+        if condition.has_error and is_settled and trial.budget.must_stop():
             break
-        report = check([with_errors(case, *error) for case in cases], settings, criteria, step_s=step_s)
+        report = check([condition.apply(case) for case in cases], settings, at_own_lag, step_s=condition.step_s)
         for case, verdict in zip(cases, report.verdicts, strict=True):
             if not verdict.passed:
-                reason = "; ".join(verdict.reasons) + _condition(error, step_s, criteria)
+                reason = "; ".join(verdict.reasons) + condition.describe(criteria)
                 reasons.setdefault(trajectory_key(case), reason)
     reasons |= trial.hopeless
     return tuple(

@@ -6,7 +6,7 @@ It checks the answer of every optimiser in the study, so it is written to be rea
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -16,13 +16,14 @@ import numpy as np
 from gridlib.arrays import Floats, compiled
 from gridlib.effort import Effort
 from gridlib.errors import out_of_range, refuse
-from gridlib.relays.contingencies import nominal_hz_of, shares, trajectory_key
+from gridlib.relays.contingencies import at_other_lags, nominal_hz_of, shares, trajectory_key
+from gridlib.relays.criteria import Criteria, EnvelopeRow
 from gridlib.relays.inputs import (
     REPORT_STEP_S,
     ROUNDING,
     Contingency,
-    Criteria,
     Settings,
+    first_step_at,
     not_below_nominal,
     steps_in,
     steps_within,
@@ -92,6 +93,16 @@ class Trajectory:
         """
         return round(int(np.count_nonzero(self.frequency_hz[1:] <= frequency_hz)) * self.step_s, 9)
 
+    def seconds_above(self, frequency_hz: float) -> float:
+        """The total time at or above a frequency.
+
+        Parameters
+        ----------
+        frequency_hz
+            The threshold, in Hz.
+        """
+        return round(int(np.count_nonzero(self.frequency_hz[1:] >= frequency_hz)) * self.step_s, 9)
+
 
 def simulate(
     contingency: Contingency,
@@ -125,11 +136,6 @@ def simulate(
     59.82
     """
     refuse(out_of_range("step_s", step_s, at_least=1e-5), out_of_range("horizon_s", horizon_s, above=0))
-    triggers = [
-        (index, trigger.setpoint_hz, trigger.rocof_hz_per_s or -math.inf, steps_in(trigger.delay_s, step_s))
-        for index, stage in enumerate(settings)
-        for trigger in stage.triggers
-    ]
     constants = (
         contingency.loss_pu,
         contingency.inertia_s,
@@ -144,7 +150,7 @@ def simulate(
         np.array([(governor.gain, governor.headroom_pu) for governor in contingency.governors], dtype=float).reshape(
             -1, 2
         ),
-        np.array(triggers, dtype=float).reshape(-1, 4),
+        list_triggers(settings, step_s),
         np.array([stage.shed_pct / 100 for stage in settings], dtype=float),
         timers_reset,
         frequency_hz,
@@ -152,6 +158,16 @@ def simulate(
     shed_pct = math.fsum(stage.shed_pct for stage, step in zip(settings, trip_steps, strict=True) if step)
     trip_s = tuple(round(step * step_s, 9) if step else None for step in trip_steps)
     return Trajectory(contingency, step_s, frequency_hz, trip_s, round(shed_pct, 9))
+
+
+def list_triggers(settings: Settings, step_s: float) -> Floats:
+    """A row for each trigger, with the columns STAGE, SETPOINT, ROCOF and DELAY. The delay is in steps."""
+    rows = [
+        (index, trigger.setpoint_hz, trigger.rocof_hz_per_s or -math.inf, steps_in(trigger.delay_s, step_s))
+        for index, stage in enumerate(settings)
+        for trigger in stage.triggers
+    ]
+    return np.array(rows, dtype=float).reshape(-1, 4)
 
 
 @compiled
@@ -216,11 +232,13 @@ class Verdict:
     trip_s
         When each stage trips, in seconds after the loss. It is None for a stage that does not.
     seconds_below
-        The time at or below each limit, with the highest limit first.
+        The time at or below each limit on under-frequency, with the nearest to nominal first.
     reasons
         A sentence for each criterion that it breaks.
     peak_hz
         The highest frequency, in Hz.
+    seconds_above
+        The time at or above each limit on over-frequency, with the nearest to nominal first.
     """
 
     contingency: Contingency
@@ -231,15 +249,32 @@ class Verdict:
     seconds_below: tuple[float, ...]
     reasons: tuple[str, ...]
     peak_hz: float = math.nan
+    seconds_above: tuple[float, ...] = ()
 
     @property
     def passed(self) -> bool:
-        """Whether the contingency meets criteria A and B of section 3.2."""
+        """Whether the contingency meets every criterion."""
         return not self.reasons
+
+    def with_other_lags(self, others: Iterable[Verdict]) -> Verdict:
+        """This verdict, which now also fails wherever the same loss fails at another governor lag.
+
+        Parameters
+        ----------
+        others
+            The verdicts at the other lags.
+        """
+        reasons = tuple(
+            f"{reason} (with a governor lag of {other.contingency.governor_s:g} s)"
+            for other in others
+            for reason in other.reasons
+            if reason not in self.reasons
+        )
+        return replace(self, reasons=self.reasons + reasons) if reasons else self
 
 
 def judge(trajectory: Trajectory, criteria: Criteria = Criteria()) -> Verdict:
-    """Hold a trajectory against the safe band (criterion A) and the time limits (criterion B).
+    """Hold a trajectory against the safe band (the thesis's criterion A), the limits (criterion B) and the envelope.
 
     Parameters
     ----------
@@ -250,28 +285,55 @@ def judge(trajectory: Trajectory, criteria: Criteria = Criteria()) -> Verdict:
     """
     nominal_hz = trajectory.contingency.nominal_hz
     steady_hz = trajectory.steady_hz
-    limits = criteria.limits_at(nominal_hz)
-    seconds = tuple(trajectory.seconds_below(limit.frequency_hz) for limit in limits)
+    below = criteria.limits_below(nominal_hz)
+    above = criteria.limits_above(nominal_hz)
+    seconds_below = tuple(trajectory.seconds_below(limit.frequency_hz) for limit in below)
+    seconds_above = tuple(trajectory.seconds_above(limit.frequency_hz) for limit in above)
     reasons = []
     if steady_hz < nominal_hz - criteria.band_hz - ROUNDING:
         reasons.append(f"settles at {steady_hz:.3f} Hz, below {nominal_hz - criteria.band_hz:g} Hz (too little shed)")
     if steady_hz > nominal_hz + criteria.band_hz + ROUNDING:
         reasons.append(f"settles at {steady_hz:.3f} Hz, above {nominal_hz + criteria.band_hz:g} Hz (too much shed)")
-    reasons += [
-        f"{spent_s:g} s at or below {limit.frequency_hz:g} Hz, where {limit.max_s:g} s is allowed"
-        for limit, spent_s in zip(limits, seconds, strict=True)
-        if spent_s > limit.max_s + ROUNDING
-    ]
+    for side, limits, seconds in (("below", below, seconds_below), ("above", above, seconds_above)):
+        reasons += [
+            f"{spent_s:g} s at or {side} {limit.frequency_hz:g} Hz, where {limit.max_s:g} s is allowed"
+            for limit, spent_s in zip(limits, seconds, strict=True)
+            if spent_s > limit.max_s + ROUNDING
+        ]
+    if criteria.envelope:
+        reasons += _leaves_envelope(trajectory, criteria.envelope_at(nominal_hz))
     return Verdict(
         trajectory.contingency,
         trajectory.shed_pct,
         trajectory.nadir_hz,
         steady_hz,
         trajectory.trip_s,
-        seconds,
+        seconds_below,
         tuple(reasons),
         trajectory.peak_hz,
+        seconds_above,
     )
+
+
+def envelope_by_step(envelope: Sequence[EnvelopeRow], length: int, step_s: float) -> tuple[Floats, Floats]:
+    """The envelope's floor and its ceiling at each step, in Hz. Before its first row there is neither."""
+    first_steps = [first_step_at(row.time_s, step_s) for row in envelope]
+    rows_started = np.searchsorted(first_steps, np.arange(length), side="right")
+    floors_hz = np.array([-math.inf, *(row.min_hz for row in envelope)])
+    ceilings_hz = np.array([math.inf, *(row.max_hz for row in envelope)])
+    return floors_hz[rows_started], ceilings_hz[rows_started]
+
+
+def _leaves_envelope(trajectory: Trajectory, envelope: Sequence[EnvelopeRow]) -> Iterator[str]:
+    frequency_hz = trajectory.frequency_hz
+    floor_hz, ceiling_hz = envelope_by_step(envelope, len(frequency_hz), trajectory.step_s)
+    for edge, edge_hz, is_outside in (
+        ("floor", floor_hz, frequency_hz <= floor_hz),
+        ("ceiling", ceiling_hz, frequency_hz >= ceiling_hz),
+    ):
+        if is_outside.any():
+            step = int(is_outside.argmax())
+            yield f"reaches the envelope's {edge} of {edge_hz[step]:.2f} Hz after {step * trajectory.step_s:g} s"
 
 
 @dataclass(frozen=True)
@@ -315,7 +377,7 @@ class Report(Tabular):
 
     @property
     def peak_hz(self) -> float:
-        """The highest frequency in any contingency. No criterion limits it."""
+        """The highest frequency in any contingency."""
         return max(verdict.peak_hz for verdict in self.verdicts)
 
     @property
@@ -339,12 +401,14 @@ class Report(Tabular):
                 "steady_hz": round(verdict.steady_hz, 9),
                 "passed": verdict.passed,
                 "reason": "; ".join(verdict.reasons),
+                "peak_hz": round(verdict.peak_hz, 9),
             }
             for verdict in self.verdicts
         ]
 
     def _caption(self) -> str:
-        return f"{self.violations} of {len(self.verdicts)} fail. The mean shed is {self.mean_shed_pct:.2f} %."
+        swing = f" The frequency stays between {self.nadir_hz:.2f} and {self.peak_hz:.2f} Hz." if self.verdicts else ""
+        return f"{self.violations} of {len(self.verdicts)} fail. The mean shed is {self.mean_shed_pct:.2f} %.{swing}"
 
 
 def check(
@@ -382,8 +446,7 @@ def check(
     (30, 0)
     """
     step_s = criteria.step_s if step_s is None else step_s
-    nominal_hz = nominal_hz_of(contingencies)
-    refuse(*(not_below_nominal("a setpoint", t.setpoint_hz, nominal_hz) for stage in settings for t in stage.triggers))
+    check_setpoints(settings, contingencies)
     keys = [trajectory_key(contingency) for contingency in contingencies]
     unlike = dict(zip(reversed(keys), reversed(contingencies), strict=True))
     cases = list(unlike.values())
@@ -404,7 +467,16 @@ def check(
     return Report(settings, criteria, step_s, verdicts, stopped=len(verdicts) < len(contingencies))
 
 
+def check_setpoints(settings: Settings, contingencies: Sequence[Contingency]) -> None:
+    """Refuse settings that were meant for another nominal frequency."""
+    nominal_hz = nominal_hz_of(contingencies)
+    refuse(*(not_below_nominal("a setpoint", t.setpoint_hz, nominal_hz) for stage in settings for t in stage.triggers))
+
+
 def _judge_each(
     contingencies: Sequence[Contingency], settings: Settings, criteria: Criteria, step_s: float
 ) -> list[Verdict]:
-    return [judge(simulate(o, settings, step_s=step_s, horizon_s=criteria.horizon_s), criteria) for o in contingencies]
+    def judged(contingency: Contingency) -> Verdict:
+        return judge(simulate(contingency, settings, step_s=step_s, horizon_s=criteria.horizon_s), criteria)
+
+    return [judged(o).with_other_lags(map(judged, at_other_lags(o, criteria.governor_lags_s))) for o in contingencies]

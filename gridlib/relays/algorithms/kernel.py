@@ -14,14 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records, compiled_step
-from gridlib.relays.bounds import safe_ticks
+from gridlib.relays.bounds import safe_ticks, shed_range_pct
 from gridlib.relays.contingencies import nominal_hz_of
-from gridlib.relays.inputs import Contingency, Criteria, steps_in, steps_within
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import Contingency, steps_in, steps_within
 from gridlib.relays.rules import (
     DELAY_TICK_S,
     ROCOF_TICK_HZ_PER_S,
     SETPOINT_TICK_HZ,
+    SIZE_TICK_PCT,
     WHOLE_LOAD_TICKS,
+    ticks_down,
+    ticks_up,
 )
 from gridlib.relays.simulator import RUNAWAY_PU
 
@@ -46,6 +50,8 @@ CASE = np.dtype(
         ("steps_per_delay_tick", "i8"),
         ("least_shed", "i8"),
         ("most_shed", "i8"),
+        ("least_at_edge", "i8"),  # The same two, if the frequency may settle on the very edge of the band.
+        ("most_at_edge", "i8"),
         ("first_piece", "i8"),
     ]
 )
@@ -64,13 +70,22 @@ PIECE = np.dtype(
 )
 
 
+ENVELOPE_ROW = np.dtype([("time_s", "f8"), ("floor", "f8"), ("ceiling", "f8")])
+
+
 class Tables(NamedTuple):
-    """Contingencies as the compiled code reads them. A case is one contingency at one integration step."""
+    """Contingencies as the compiled code reads them. A case is one contingency at one integration step.
+
+    Frequencies are deviations in per unit. `limits` are those below nominal and then those above, each from the nearest
+    to the furthest. `envelope` starts with a row at time 0.
+    """
 
     cases: Records
     pieces: Records
     limits: Floats
+    limits_below: int
     allowed_steps: Ints
+    envelope: Records
 
 
 def tabulate(runs: Iterable[tuple[Contingency, float, float]], criteria: Criteria) -> Tables:
@@ -84,6 +99,7 @@ def tabulate(runs: Iterable[tuple[Contingency, float, float]], criteria: Criteri
         swing = step_s / (2 * contingency.inertia_s)
         lag = step_s / contingency.governor_s
         least_shed, most_shed = safe_ticks(contingency, criteria.band_hz)
+        least_pct, most_pct = shed_range_pct(contingency, criteria.band_hz)
         case = {
             "loss": contingency.loss_pu,
             "swing": swing,
@@ -98,18 +114,27 @@ def tabulate(runs: Iterable[tuple[Contingency, float, float]], criteria: Criteri
             "steps_per_delay_tick": steps_in(DELAY_TICK_S, step_s),
             "least_shed": least_shed,
             "most_shed": most_shed,
+            "least_at_edge": ticks_up(least_pct, SIZE_TICK_PCT),
+            "most_at_edge": ticks_down(most_pct, SIZE_TICK_PCT),
             "first_piece": len(pieces),
         }
         cases.append(tuple(case[name] for name in CASE.names or ()))
         pieces += _linear_pieces(contingency, swing, lag)
     nominal_hz = nominal_hz_of([contingency for contingency, _ in taken])
-    limits = criteria.limits_at(nominal_hz)
+    below = criteria.limits_below(nominal_hz)
+    limits = (*below, *criteria.limits_above(nominal_hz))
+    envelope = [(0.0, -math.inf, math.inf)] + [
+        (row.time_s, row.min_hz / nominal_hz - 1, row.max_hz / nominal_hz - 1)
+        for row in criteria.envelope_at(nominal_hz)
+    ]
     allowed = [[steps_within(limit.max_s, step_s) for limit in limits] for _, step_s in taken]
     return Tables(
         np.array(cases, dtype=CASE),
         np.array(pieces, dtype=PIECE),
         np.array([limit.frequency_hz / nominal_hz - 1 for limit in limits], dtype=np.float64),
+        len(below),
         np.array(allowed, dtype=np.int64).reshape(len(taken), len(limits)),
+        np.array(envelope, dtype=ENVELOPE_ROW),
     )
 
 
@@ -178,7 +203,8 @@ class Relays(NamedTuple):
 class Outcome(NamedTuple):
     """One case: the ticks shed, the stages tripped as bits, the lowest deviation, and the time over the limits.
 
-    `overtime` is the sum over the limits of the excess time, as a share of the time allowed.
+    `overtime` is the sum over the limits of the excess time, as a share of the time allowed. Time outside the
+    envelope counts as it would for a limit that allows none.
     """
 
     shed: int
@@ -197,6 +223,7 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
     deficit = case["loss"]
     relays = Relays(0, 0, 0)
     steps_left = case["steps"]
+    row = steps_outside = 0
     while steps_left > 0:
         # One step, as the simulator takes it.
         fall = case["swing"] * (deficit + case["damping"] * deviation - regulation)
@@ -212,7 +239,12 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
         relays, calm = _operate_relays(case, scheme, timers, relays, calm, deviation, fall)
         if relays.shed != shed_before:
             deficit = case["loss"] - relays.shed / WHOLE_LOAD_TICKS
-        limits_passed, calm = _find_limits(tables.limits, calm, deviation)
+        first_passed, last_passed, calm = _find_limits(tables, calm, deviation)
+        is_outside = False
+        if len(tables.envelope) > 1:
+            step = case["steps"] - steps_left
+            row = envelope_row_at(tables.envelope, row, step, case["step_s"])
+            is_outside, calm = _watch_envelope(tables.envelope, row, step, case["step_s"], calm, deviation)
 
         # Then every step until the next event, at once.
         skipped, deviation, regulation, lowest = _skip(case, piece, calm, steps_left, deficit, deviation, regulation)
@@ -220,9 +252,11 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
         steps_left -= skipped
         for stage in range(len(scheme)):
             timers[stage] += skipped * (relays.counting >> stage & 1)
-        for limit in range(limits_passed):
+        for limit in range(first_passed, last_passed):
             timers[len(scheme) + limit] += skipped + 1
-    return Outcome(relays.shed, relays.tripped, nadir, _overtime(tables, index, timers, len(scheme)))
+        steps_outside += is_outside * (skipped + 1)
+    overtime = _overtime(tables, index, timers, len(scheme)) + steps_outside / case["steps_per_delay_tick"]
+    return Outcome(relays.shed, relays.tripped, nadir, overtime)
 
 
 @compiled_step
@@ -273,16 +307,72 @@ def _operate_relays(
 
 
 @compiled_step
-def _find_limits(limits: Floats, calm: Calm, deviation: float) -> tuple[int, Calm]:
-    """How many generator limits the deviation is at or below, and the calm narrowed to the two around it."""
+def _find_limits(tables: Tables, calm: Calm, deviation: float) -> tuple[int, int, Calm]:
+    """The range of the generator limits that the deviation is beyond, and the calm narrowed to the two around it."""
     low, high, least_fall, most_fall, steps = calm
-    passed = 0
-    while passed < len(limits) and deviation <= limits[passed]:
-        high = min(high, limits[passed])
-        passed += 1
-    if passed < len(limits):
-        low = max(low, limits[passed])
-    return passed, Calm(low, high, least_fall, most_fall, steps)
+    limits = tables.limits
+    below = 0
+    while below < tables.limits_below and deviation <= limits[below]:
+        high = min(high, limits[below])
+        below += 1
+    if below < tables.limits_below:
+        low = max(low, limits[below])
+    above = tables.limits_below
+    while above < len(limits) and deviation > limits[above]:
+        low = max(low, limits[above])
+        above += 1
+    if above < len(limits):
+        high = min(high, limits[above])
+    calm = Calm(low, high, least_fall, most_fall, steps)
+    return (0, below, calm) if below else (tables.limits_below, above, calm)
+
+
+@compiled_step
+def envelope_row_at(envelope: Records, row: int, step: int, step_s: float) -> int:
+    """The row that holds at a step. The search starts from `row`."""
+    while row + 1 < len(envelope) and _first_step(envelope[row + 1], step_s) <= step:
+        row += 1
+    return row
+
+
+@compiled_step
+def _first_step(row: Any, step_s: float) -> int:
+    return int(math.ceil(row["time_s"] / step_s - 1e-6))  # noqa: RUF046
+
+
+@compiled_step
+def _watch_envelope(
+    envelope: Records, row: int, step: int, step_s: float, calm: Calm, deviation: float
+) -> tuple[bool, Calm]:
+    """Whether the deviation is outside the envelope, and the calm narrowed to where that stays so.
+
+    An envelope can have hundreds of rows. So the calm spans all the coming rows that leave half of the present room.
+    """
+    low, high, least_fall, most_fall, steps = calm
+    floor = envelope[row]["floor"]
+    ceiling = envelope[row]["ceiling"]
+    is_outside = deviation <= floor or deviation > ceiling
+    after = row + 1
+    if deviation <= floor:
+        high = min(high, floor)
+    elif deviation > ceiling:
+        low = max(low, ceiling)
+    else:
+        highest_floor = (floor + deviation) / 2
+        lowest_ceiling = (ceiling + deviation) / 2
+        while (
+            after < len(envelope)
+            and envelope[after]["floor"] <= highest_floor
+            and envelope[after]["ceiling"] >= lowest_ceiling
+        ):
+            floor = max(floor, envelope[after]["floor"])
+            ceiling = min(ceiling, envelope[after]["ceiling"])
+            after += 1
+        low = max(low, floor)
+        high = min(high, ceiling)
+    if after < len(envelope):
+        steps = min(steps, _first_step(envelope[after], step_s) - step - 1)
+    return is_outside, Calm(low, high, least_fall, most_fall, steps)
 
 
 @compiled_step

@@ -75,9 +75,13 @@ class Entry:
 
 
 class Tournament:
-    """A search over `tables`. Chains see a sample of the cases, and any case that has been seen to fail."""
+    """A search over `tables`. Chains see a sample of the cases, and any case that has been seen to fail.
 
-    def __init__(self, tables: Tables, space: Space, budget: Budget, pool: Executor):
+    Each of the governor `lags` makes a chain slower, so more of them allow fewer restarts.
+    """
+
+    def __init__(self, tables: Tables, space: Space, budget: Budget, pool: Executor, lags: int = 1):
+        self.lags = lags
         self.tables = tables
         self.space = space
         self.budget = budget
@@ -100,7 +104,7 @@ class Tournament:
 
     def _is_worth_restarting(self, best: Entry) -> bool:
         weighed = max(1, int(np.count_nonzero(self.tables.cases["share"])))
-        most_attempts = min(MOST_RESTARTS, CONTINGENCIES_TIMES_RESTARTS // weighed)
+        most_attempts = min(MOST_RESTARTS, CONTINGENCIES_TIMES_RESTARTS // (weighed * self.lags))
         if best.failing or self.budget.stopped or self.attempts >= most_attempts:
             return False
         near = sum(entry.rank <= (0, best.mean_ticks + NEAR_TICKS) for entry in self.first_rounds)

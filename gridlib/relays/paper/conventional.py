@@ -10,7 +10,8 @@ from itertools import accumulate, combinations
 from gridlib.errors import InfeasibleError, InputError, did_you_mean, out_of_range, refuse
 from gridlib.relays.bounds import shed_range_pct
 from gridlib.relays.contingencies import initial_slope, nominal_hz_of
-from gridlib.relays.inputs import Contingency, Criteria, Settings, Stage
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import Contingency, Settings, Stage
 from gridlib.relays.rules import ticks_up
 from gridlib.relays.simulator import Verdict, check
 

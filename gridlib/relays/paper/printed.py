@@ -9,7 +9,9 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
+from gridlib.relays.criteria import Criteria
 from gridlib.relays.formulation import (
+    beyond_hz,
     coordinate_trips,
     declare,
     fire_any,
@@ -17,8 +19,9 @@ from gridlib.relays.formulation import (
     minimise_delay_and_shed,
     size_stages,
     space_setpoints,
+    stay_inside_envelope,
 )
-from gridlib.relays.inputs import Contingency, Criteria
+from gridlib.relays.inputs import Contingency
 from gridlib.relays.rules import Choices
 from gridlib.solver import Model, Relation
 
@@ -48,6 +51,7 @@ def build_printed(
     trip_after_delay(model)
     size_stages(model)
     respect_time_limits(model)
+    stay_inside_envelope(model)
     minimise_delay_and_shed(model)
     return model
 
@@ -110,7 +114,7 @@ def respect_time_limits(model: Model) -> None:
 
     @model.Constraint(model.J, model.K, model.N)
     def detect_limit(m: Model, j: int, k: int, n: int) -> Relation:
-        return (0, m.under_limit[j, k, n] - (m.limits[k].frequency_hz - m.frequency_hz[j, n]) / m.nominal_hz, 1)
+        return (0, m.under_limit[j, k, n] - beyond_hz(m, k, m.frequency_hz[j, n]) / m.nominal_hz, 1)
 
     @model.Constraint(model.J, model.K)
     def time_limit(m: Model, j: int, k: int) -> Relation:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 from gridlib.relays.bounds import shed_range_pct
 from gridlib.relays.contingencies import initial_slope
-from gridlib.relays.inputs import Contingency, Criteria, Settings
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import Contingency, Settings
 from gridlib.relays.simulator import Report, Verdict, check
 
 
@@ -83,7 +84,7 @@ def next_contingency(
 
 def seconds_or_forever(verdict: Verdict, criteria: Criteria) -> tuple[float, ...]:
     """The time below each limit, highest limit first. It is infinite where the frequency settles below one."""
-    limits = criteria.limits_at(verdict.contingency.nominal_hz)
+    limits = criteria.limits_below(verdict.contingency.nominal_hz)
     return tuple(
         math.inf if verdict.steady_hz < limit.frequency_hz - 1e-9 else seconds
         for limit, seconds in zip(limits, verdict.seconds_below, strict=True)

@@ -8,7 +8,8 @@ from statistics import fmean
 
 from gridlib.ledger import Computed, benchmark
 from gridlib.relays import paper
-from gridlib.relays.inputs import THESIS_STEP_S, Criteria, Settings
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import THESIS_STEP_S, Settings
 from gridlib.relays.milp import Solution, optimise, search_same_problem
 from gridlib.relays.paper.published.replayed import INFERRED, INPUTS, Cases, both_ways
 from gridlib.relays.paper.selection import excess_pct, select_contingencies

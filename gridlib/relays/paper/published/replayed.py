@@ -9,7 +9,8 @@ from gridlib.ledger import Computed, Value
 from gridlib.relays import paper
 from gridlib.relays.bounds import shed_range_pct
 from gridlib.relays.contingencies import lose
-from gridlib.relays.inputs import REPORT_STEP_S, THESIS_STEP_S, Contingency, Criteria, Settings
+from gridlib.relays.criteria import Criteria
+from gridlib.relays.inputs import REPORT_STEP_S, THESIS_STEP_S, Contingency, Settings
 from gridlib.relays.paper.selection import excess_pct, next_contingency, seconds_or_forever
 from gridlib.relays.simulator import Report, Verdict, check, simulate
 
