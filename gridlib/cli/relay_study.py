@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
     from gridlib.relays import Contingency, Criteria, System
 
+USUAL_HZ = 60.0
+
 
 class Study(NamedTuple):
     """All that those options give."""
@@ -38,7 +40,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("units", metavar="UNITS", help=about)
     add = parser.add_argument_group("the system").add_argument
     add("--dyr", metavar="FILE", help="the dynamic data, if UNITS is a PSS/E raw file")
-    add("--nominal-hz", type=float, metavar="HZ", help="the nominal frequency (default 60, or a raw file's own)")
+    add(
+        "--nominal-hz",
+        type=float,
+        default=USUAL_HZ,
+        metavar="HZ",
+        help="the nominal frequency (default 60, or a raw file's)",
+    )
     add("--damping", type=float, default=2.0, metavar="D", help="%% of load per %% of frequency (default 2)")
     add("--governor-s", type=float, default=5.0, metavar="T", help="the governors' time constant (default 5)")
     add = parser.add_argument_group("its outages (by default every loss of some but not all units)").add_argument
@@ -87,10 +95,10 @@ def _read_systems(units: Path, options: argparse.Namespace, conventions: Convent
     dynamics = options.damping, options.governor_s
     if options.dyr is not None:
         refuse(None if files.is_raw(units) else f"{units}: --dyr needs a PSS/E case, whose name ends in .raw.")
-        systems = [files.read_psse(units, options.dyr, options.nominal_hz, *dynamics, warn=warn)]
+        given_hz = None if options.nominal_hz is USUAL_HZ else options.nominal_hz  # A 60 that is typed is a new object.
+        systems = [files.read_psse(units, options.dyr, given_hz, *dynamics, warn=warn)]
     else:
-        nominal_hz = 60.0 if options.nominal_hz is None else options.nominal_hz
-        systems = files.read_systems(units, nominal_hz, *dynamics, conventions=conventions, warn=warn)
+        systems = files.read_systems(units, options.nominal_hz, *dynamics, conventions=conventions, warn=warn)
     all_units = [unit for system in systems for unit in system.units]
     hint = "" if options.dyr else " Are the columns swapped?"
     for name in dict.fromkeys(unit.name for unit in all_units if unit.output_mw > unit.rating_mva):

@@ -186,7 +186,7 @@ def design(
     saw_all = not budget.stopped
     given = [schemes.from_settings(start, rules.stages, space) for start in starts]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        tournament = Tournament(problem.tables, space, budget, pool, len(criteria.governor_lags_s) or 1)
+        tournament = Tournament(problem, space, budget, pool)
         found = tournament.play(rules.stages, [start for start in given if start is not None])
         scheme = found.scheme
         is_passed = not found.failing
@@ -198,7 +198,10 @@ def design(
                     proof.offer(scheme, found.mean_ticks)
                 proof.run(math.inf if prove else budget.scale * WORK)
             bound_pct = proof.bound_pct
-            if proof.best is not None:
+            # The proof also counts settings that settle on the very edge of the band, which the search keeps clear of.
+            if proof.best is not None and (
+                prove or not is_passed or schemes.passes_clearly(proof.best, problem.tables)
+            ):
                 scheme = proof.best
                 is_passed = True
 

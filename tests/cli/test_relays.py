@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -52,7 +53,7 @@ def test_weights_and_limits_come_from_files(gridlib):
     ("units", "settings", "message"),
     [
         (UNITS.replace(",inertia_s", "") + "a,1,2,5\n", "", 'units.csv, row 1: the column "inertia_s" is missing'),
-        (UNITS + "a,1,2,3,5\nb,1,2,-3,5\n", "", "units.csv, row 3: inertia_s is -3, but must be above 0"),
+        (UNITS + "a,1,2,3,5\nb,1,2,-3,5\n", "", "units.csv, row 3: inertia_s is -3, but must be at least 0"),
         (UNITS + "a,1,2,3,5\n", "", "units.csv, row 2: a study needs two units or more"),
         (UNITS + "a,1,2,3,5\na,1,2,3,5\n", "", 'units.csv, row 3: unit "a" is already in row 2'),
         (UNITS + "a,0,2,3,5\nb,0,2,3,5\n", "", "units.csv, rows 2 to 3: the units' total output_mw is 0"),
@@ -111,3 +112,69 @@ def test_a_design_that_would_trip_a_typical_generator_says_so(gridlib, tmp_path)
     assert "trips at once below 56.4 Hz" in done.err
     assert "trips at once above 61.7 Hz" in done.err
     assert "trips at once" not in gridlib("relays", "check", "thesis", "thesis-table-3").err
+
+
+def test_named_outages_are_studied_exactly_with_their_weights(gridlib, tmp_path):
+    (tmp_path / "events.csv").write_text("outage,weight\ng3 + g2,3\ng1,1\n")
+    found = gridlib("relays", "check", "thesis", "thesis-table-3", "--outages", tmp_path / "events.csv", "--json").json
+    shed_pct = {outage["outage"]: outage["shed_pct"] for outage in found["outages"]}
+    assert list(shed_pct) == ["g2+g3", "g1"]
+    assert found["mean_shed_pct"] == pytest.approx(0.75 * shed_pct["g2+g3"] + 0.25 * shed_pct["g1"])
+    assert found["nadir_hz"] == pytest.approx(min(outage["nadir_hz"] for outage in found["outages"]))
+    assert found["peak_hz"] == pytest.approx(max(outage["peak_hz"] for outage in found["outages"]))
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "message"),
+    [
+        ("--outages", "outage\ng1+g7\n", 'row 2: there is no unit "g7"'),
+        ("--outages", "outage\ng1+g2\ng2+g1\n", "row 3: .* already in row 2"),
+        ("--outages", "outage\ng1+g1\n", "names a unit twice"),
+        ("--outages", "outage,weight\ng1,2\ng2,\n", "row 3: weight"),
+        ("--outages", "outage\ng1+g2+g3+g4+g5\n", "at least one unit running"),
+        ("--envelope", "time_s,min_hz,max_hz\n0,48,52\n", "row 2: .*leaves out the nominal 60"),
+        ("--envelope", "time_s,min_hz,max_hz\n0,58,62\n0,59,61\n", "row 3: time_s 0 is already in row 2"),
+        ("--limits", "frequency_hz,max_s\n69,1\n", "row 2: .*10 % above"),
+    ],
+)
+def test_a_bad_file_of_outages_or_criteria_is_refused_at_its_row(gridlib, tmp_path, option, text, message):
+    (tmp_path / "given.csv").write_text(text)
+    done = gridlib("relays", "check", "thesis", "thesis-table-3", option, tmp_path / "given.csv")
+    assert done.status == 2
+    assert re.search(message, done.err)
+
+
+def test_named_criteria_and_imbalances_reach_the_verdicts_and_the_plot(gridlib, tmp_path):
+    study = ("relays", "check", "thesis", "thesis-table-20", "--json")
+    assert gridlib(*study, "--limits", "none").json["limits"] == []
+    assert len(gridlib(*study, "--limits", "thesis-table-1", "--plot", tmp_path / "a.png").json["limits"]) == 8
+    done = gridlib(*study, "--imbalance-pct", "5,60", "--envelope", "prc-006", "--plot", tmp_path / "b.png")
+    assert [(outage["outage"], outage["passed"]) for outage in done.json["outages"]] == [("5 %", True), ("60 %", False)]
+    assert "envelope's floor" in done.json["outages"][1]["reason"]
+    assert "thesis-table-1" in gridlib(*study, "--limits", "thesis-table1").err
+
+
+def test_prove_ends_optimal(gridlib):
+    found = gridlib("relays", "design", "thesis", "--stages", "2", "--effort", "0.01", "--prove", "--json").json
+    assert (found["status"], found["bound_pct"]) == ("optimal", found["mean_shed_pct"])
+
+
+def test_an_inverter_and_an_import_are_read_and_the_empty_droop_is_named(gridlib, tmp_path):
+    (tmp_path / "units.csv").write_text(UNITS + "steam,50,100,5,5\nsolar,30,40,0,\nlink,20,,0,\n")
+    done = gridlib("relays", "check", tmp_path / "units.csv", "thesis-table-3", "--json")
+    assert [outage["outage"] for outage in done.json["outages"]] == ["solar", "link", "solar+link"]
+    assert "no governor" in done.err
+    assert "leave no inertia" in done.err
+
+
+def test_a_network_can_fail_what_one_frequency_passes(gridlib, tmp_path):
+    (tmp_path / "event.csv").write_text("outage\nG38\n")
+    (tmp_path / "late.csv").write_text("setpoint_hz,delay_s,shed_pct\n58,1,10\n")
+    study = ("relays", "check", "ieee39", tmp_path / "late.csv", "--outages", tmp_path / "event.csv", "--json")
+    one = gridlib(*study).json
+    (tmp_path / "limits.csv").write_text(f"frequency_hz,max_s\n{one['nadir_hz'] - 0.002},0\n")
+    assert gridlib(*study, "--limits", tmp_path / "limits.csv").status == 0
+    many = gridlib(
+        *study, "--limits", tmp_path / "limits.csv", "--network", "ieee39", "--plot", tmp_path / "swings.png"
+    )
+    assert (many.status, many.json["nadir_hz"] < one["nadir_hz"]) == (1, True)

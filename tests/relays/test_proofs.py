@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -10,7 +10,8 @@ import pytest
 from gridlib import relays
 from gridlib.effort import Effort
 from gridlib.errors import BoundError
-from gridlib.relays import Criteria, Limit, Rules, paper, search
+from gridlib.relays import Criteria, EnvelopeRow, Limit, Rules, paper, search
+from gridlib.relays.algorithms import branch_and_bound
 from gridlib.relays.algorithms.annealer import survey
 from gridlib.relays.algorithms.kernel import tabulate
 from gridlib.relays.contingencies import shares, with_errors
@@ -34,43 +35,98 @@ CASES = {
     "long delays": {"rules": replace(NARROW, min_delay_s=0.9, max_delay_s=1.1)},
     "rocof": {"rules": replace(NARROW, rocof_stages=1, lowest_hz=58.6, max_delay_s=0.2)},
     "a cap that is too low": {"rules": replace(NARROW, max_stage_pct=5)},
+    "over-frequency": {"criteria": Criteria([Limit(57.5, 1), Limit(60.9, 0.5)])},
+    "table 1": {"criteria": Criteria(relays.thesis_table_1())},
+    "an envelope": {"criteria": Criteria(envelope=[EnvelopeRow(0, 57.7, 62), EnvelopeRow(6, 58.5, 61)])},
+    "lags": {"criteria": Criteria(governor_range_s=(5, 8))},
+    "a ceiling that is too low": {"criteria": Criteria([Limit(60.1, 0)])},
 }
+IMPOSSIBLE = ("a cap that is too low", "a ceiling that is too low")
 
 
 def least_by_enumeration(outages, rules, criteria):
-    """The least mean shed of every single stage within the rules, or infinity."""
+    """The least mean shed of all settings within the rules, or infinity. Settling on the band's edge passes."""
     errors = [(0, 0), *errors_within(rules.margin_pct)]
-    runs = [(with_errors(o, *error), step_s, 1.0) for error in errors for step_s in criteria.steps_s for o in outages]
-    tables, best = tabulate(runs, criteria), math.inf
+    runs = [
+        (with_errors(replace(outage, governor_s=lag_s or outage.governor_s), *error), step_s, 1.0)
+        for error in errors
+        for lag_s in (None, *criteria.governor_lags_s)
+        for step_s in criteria.steps_s
+        for outage in outages
+    ]
+    tables = tabulate(runs, criteria)
+    tables.cases["least_shed"] = tables.cases["least_at_edge"]
+    tables.cases["most_shed"] = tables.cases["most_at_edge"]
     lowest, highest = rules.setpoint_ticks(outages[0].nominal_hz)
     shortest, longest = rules.delay_ticks
-    for stage in product(
-        range(lowest, highest + 1),
-        range(shortest, longest + 1),
-        range(rules.max_size_ticks + 1),
-        range(0, 60 * rules.rocof_stages + 1, 4),
+    setpoints = combinations(range(highest, lowest - 1, -1), rules.stages)
+    best = math.inf
+    for columns in product(
+        [hz for hz in setpoints if (-np.diff(hz) >= rules.spacing_ticks).all()],
+        product(range(shortest, longest + 1), repeat=rules.stages),
+        product(range(rules.max_size_ticks + 1), repeat=rules.stages),
+        product(range(0, 60 * rules.rocof_stages + 1, 4), repeat=rules.stages),
     ):
-        outcomes = survey(tables, np.array([stage]))
+        outcomes = survey(tables, np.array(columns).T.copy())
         if not outcomes["penalty"].any():
             best = min(best, np.dot(shares(outages), outcomes["shed"][: len(outages)]) / 10)
     return best
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_bound_is_below_every_design_and_a_proved_status_is_true(case):
+def test_a_proof_ends_at_the_optimum_that_enumeration_finds(case):
     options = {"system": paper.SYSTEM, "rules": NARROW, "criteria": Criteria(), "odds": 1.0} | CASES[case]
     outages = relays.list_contingencies(options["system"], odds=options["odds"])
     wanted = {"g1", "g2+g5", "g2+g3", "g1+g2+g5"} if case != "headroom" else {"g1", "g2", "g2+g5", "g2+g3"}
     outages = [outage for outage in outages if outage.name in wanted]
     least_pct = least_by_enumeration(outages, options["rules"], options["criteria"])
-    found = relays.design(outages, options["rules"], options["criteria"], Effort(0.1))
-    assert (least_pct == math.inf) == (case == "a cap that is too low") == (found.status == "infeasible")
+    found = relays.design(outages, options["rules"], options["criteria"], Effort(0.01), prove=True)
+    assert (least_pct == math.inf) == (case in IMPOSSIBLE) == (found.status == "infeasible")
     if least_pct < math.inf:
         assert 0 < found.bound_pct <= least_pct + 1e-9
         assert found.mean_shed_pct == pytest.approx(least_pct)
+        assert found.status == "optimal" or case == "rocof"
+
+
+SMALL = Rules(2, max_stage_pct=3.5, min_delay_s=0.3, max_delay_s=0.5, highest_hz=59.45, lowest_hz=59.3)
+WEAK = relays.System([relays.Unit(f"u{n}", 20, 25, 3 + n, 5) for n in range(5)])
+SMALL_CRITERIA = {
+    "limits below": Criteria([Limit(59.0, 1.5)], band_hz=0.3),
+    "limits above": Criteria([Limit(59.0, 1.5), Limit(60.12, 1.0)], band_hz=0.3),
+    "an envelope": Criteria([], band_hz=0.3, envelope=[EnvelopeRow(0, 58.9, 60.3), EnvelopeRow(4, 59.25, 60.2)]),
+    "lags": Criteria([Limit(59.0, 1.5)], band_hz=0.3, governor_range_s=(4, 5.5)),
+}
+
+
+@pytest.mark.parametrize("name", SMALL_CRITERIA)
+def test_the_branch_and_bound_alone_finds_the_best_two_stages(name):
+    outages = [relays.lose_share(WEAK, pct) for pct in (6, 9, 12, 14)]
+    least_pct = least_by_enumeration(outages, SMALL, SMALL_CRITERIA[name])
+    assert relays.steady_state_bound_pct(outages, SMALL_CRITERIA[name]) + 0.5 < least_pct < math.inf
+    assert relays.lower_bound_pct(outages, SMALL, SMALL_CRITERIA[name], effort=10) == pytest.approx(least_pct)
+
+
+def test_a_proof_improves_on_a_poor_search(thesis_outages):
+    rules = Rules(3, max_delay_s=0.3)
+    poor = relays.design(thesis_outages, rules, effort=Effort(1e-4))
+    proved = relays.design(thesis_outages, rules, effort=Effort(1e-4), prove=True)
+    assert proved.status == "optimal"
+    assert poor.bound_pct < proved.mean_shed_pct < poor.mean_shed_pct
+    assert proved.mean_shed_pct <= relays.design(thesis_outages, rules, effort=Effort(0.3)).mean_shed_pct + 1e-9
+
+
+def test_the_bound_does_not_depend_on_the_number_of_threads(thesis_outages, monkeypatch):
+    bounds_pct = set()
+    for threads in (1, 3):
+        monkeypatch.setattr(search.os, "cpu_count", lambda threads=threads: threads)
+        bounds_pct.add(relays.lower_bound_pct(thesis_outages, effort=0.2))
+    assert len(bounds_pct) == 1
 
 
 def test_a_false_bound_is_an_error(thesis_outages, monkeypatch):
-    monkeypatch.setattr(search, "lower_bound_pct", lambda *_: 60.0)
+    def too_high(facts, boxes, slot, *_):
+        boxes.cost[slot] = 600
+
+    monkeypatch.setattr(branch_and_bound, "find_cost", too_high)
     with pytest.raises(BoundError, match="the mean shed is 60"):
         relays.design(thesis_outages, effort=Effort(0.05))

@@ -33,9 +33,9 @@ def test_four_stages_protect_all_thirty_outages_for_under_a_quarter_of_the_load(
     assert thesis_design.mean_shed_pct <= 24.5
 
 
-def test_the_bound_is_well_above_the_steady_state_one(thesis_design):
+def test_by_default_the_bound_is_within_two_points(thesis_design):
     assert round(thesis_design.steady_state_bound_pct, 1) == 18.6
-    assert 19.2 < thesis_design.bound_pct < thesis_design.mean_shed_pct
+    assert thesis_design.mean_shed_pct - 2 < thesis_design.bound_pct < 24.25
 
 
 def test_a_design_is_exactly_what_is_printed(thesis_design):

@@ -14,7 +14,8 @@ from gridlib.files.content import read_bytes
 from gridlib.files.psse.fields import Fields, split_line
 
 VERSIONS = range(32, 36)
-LOAD_BUS, ISOLATED_BUS = 1, 4
+LOAD_BUS = 1
+ISOLATED_BUS = 4
 LATER_SECTIONS = (
     "areas",
     "two-terminal DC lines",

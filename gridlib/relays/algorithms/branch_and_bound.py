@@ -36,6 +36,8 @@ WORK = 50_000_000
 CLOSE_TICKS = 19.9
 SHARE_ONCE_CLOSE = 0.15
 """Once the gap is under 2 % of the load, only this share of the work may be used."""
+STUCK_SHARE = 0.2
+"""Nor is more used if that much has raised the bound by less than this share of the way there."""
 
 WORK_IN_A_BATCH = 600_000
 TASKS_IN_A_BATCH = 6
@@ -105,14 +107,15 @@ class BranchAndBound:
 
     def run(self, most_work: float) -> None:
         """Run rounds until the bound can rise no more, the work nears `most_work`, or the budget says to stop."""
-        if not self.is_ready or self.most_rows * 2**self.stages / CHECKS_IN_A_STRIDE > most_work:
+        if not self.is_ready or len(self.stack.cost) * self.most_rows * 2**self.stages / CHECKS_IN_A_STRIDE > most_work:
             return
         started_s = time.perf_counter()
-        last = Round(self.proved_ticks, SMALL_ROUND / GROWTH)
+        first_ticks = self.proved_ticks
+        last = Round(first_ticks, SMALL_ROUND / GROWTH)
         step_ticks = (min(self.best_ticks, 1.5 * self.proved_ticks + 10) - self.proved_ticks) / 8
         while self.proved_ticks < min(self.best_ticks, self.unsplit_ticks) and not self.budget.must_stop():
             work_a_second = max(self.work, SMALL_ROUND) / (time.perf_counter() - started_s)
-            goal_ticks, work_left = self._goal(last, most_work)
+            goal_ticks, work_left = self._goal(first_ticks, last, most_work)
             work_in_time = max(work_a_second * self.budget.seconds_left, GROWTH * SMALL_ROUND)
             plan = self._plan(last, step_ticks, goal_ticks, min(work_left, work_in_time))
             if plan is None:
@@ -130,12 +133,15 @@ class BranchAndBound:
             elif step_ticks <= LEAST_STEP_TICKS:  # The work jumps here, so expect more of it.
                 last = last._replace(work=done.work / GROWTH)
 
-    def _goal(self, last: Round, most_work: float) -> tuple[float, float]:
+    def _goal(self, first_ticks: float, last: Round, most_work: float) -> tuple[float, float]:
         """The highest target that is worth a round, and the work left for it."""
         final_ticks = min(self.best_ticks, WHOLE_LOAD_TICKS + 1)
         close_ticks = self.best_ticks - CLOSE_TICKS
         little_work = SHARE_ONCE_CLOSE * most_work - self.work
-        if last.target_ticks >= close_ticks or little_work > 2 * last.work * GROWTH**2:
+        is_stuck = little_work < 0 and last.target_ticks - first_ticks < STUCK_SHARE * min(
+            close_ticks - first_ticks, CLOSE_TICKS * 2
+        )
+        if last.target_ticks >= close_ticks or is_stuck or little_work > 2 * last.work * GROWTH**2:
             return final_ticks, little_work
         return min(close_ticks, final_ticks), most_work - self.work
 
@@ -154,7 +160,12 @@ class BranchAndBound:
 
     def _run_round(self, target_ticks: float, most_work: float) -> bool:
         """Split the boxes on top of the stack until none is left. False if the work or the time runs out first."""
-        height = fill_with_all_settings(self.stack, self.space)
+        roots = fill_with_all_settings(self.stack, self.space)
+        scratch = make_scratch(self.finder.facts, self.stages)
+        for slot in range(roots):
+            find_cost(self.finder.facts, self.stack, slot, target_ticks - IMPROVEMENT_TICKS, np.False_, scratch)
+        self.work += int(scratch.workspace.work[0])
+        height = self._sort_top(0, roots, target_ticks - IMPROVEMENT_TICKS)
         while height:
             if self.work >= most_work or self.budget.must_stop():
                 return False
@@ -167,7 +178,7 @@ class BranchAndBound:
         return True
 
     def _split_top(self, height: int, count: int, cutoff: float) -> int:
-        """Replace the top boxes by those of their halves that are left, with the cheapest on top. Return the height."""
+        """Replace the top boxes by those of their halves that are left, and return the new height."""
         if len(self.stack.cost) < height + count:
             self.stack = Boxes(*(np.concatenate([array, array]) for array in self.stack))
         bottom = height - count
@@ -191,8 +202,11 @@ class BranchAndBound:
             if found["spoiler"] >= 0 and self.finder.can_add(found["spoiler"]):
                 self.finder.add(int(found["spoiler"]))
         self.splits += count
+        return self._sort_top(bottom, height + count, cutoff)
 
-        costs = self.stack.cost[bottom : height + count]
+    def _sort_top(self, bottom: int, height: int, cutoff: float) -> int:
+        """Drop the boxes above `bottom` that reach the cutoff, put the cheapest on top, and return the new height."""
+        costs = self.stack.cost[bottom:height]
         kept = bottom + np.argsort(-costs, kind="stable")[np.count_nonzero(costs >= cutoff) :]
         for array in self.stack:
             array[bottom : bottom + len(kept)] = array[kept]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from gridlib.relays.algorithms.conditions import Case, Problem
 from gridlib.relays.algorithms.kernel import Tables
 from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.bounds import needed_ticks, step_response_hz
+from gridlib.relays.inputs import Contingency, Governor
 from gridlib.relays.rules import SETPOINT_TICK_HZ, WHOLE_LOAD_TICKS
 from gridlib.relays.simulator import envelope_by_step, judge, simulate
 
@@ -39,7 +41,7 @@ ROW = np.dtype(
         ("response", "i8"),  # Where its step response starts in `Facts.responses`, or -1 if it has none.
         ("settled", "f8"),  # Where that response settles.
         ("positive_steps", "i8"),  # How long it stays above 0.
-        ("window", "i8"),  # The steps that `first_swing` looks at. It is 0 if a governor can saturate.
+        ("window", "i8"),  # The steps that `first_swing` looks at. It may be 0.
         ("limits_at_risk", "i8"),  # A bit for each limit that the unshed trajectory breaks in those steps.
         ("can_reach_floor", "?"),  # Whether it reaches the floor of the envelope in them.
         ("half_swing_steps", "i8"),
@@ -130,37 +132,31 @@ class FactFinder:
         _measure_dips(
             unshed.frequency_hz, self.setpoints_hz, facts.first_below[self.count], facts.longest_below[self.count]
         )
-        if contingency.is_linear and contingency.stiffness:
-            self._add_response(row, case, len(unshed.frequency_hz))
+        piece = facts.tables.pieces[facts.tables.cases[index]["first_piece"]]
+        if piece["top_level"] >= 0:  # Otherwise the step is too long for this inertia, or nothing stops the fall.
+            deviation = unshed.frequency_hz / contingency.nominal_hz - 1
+            self._add_first_swing(row, case, deviation, _most_rise(case, piece, min(len(deviation), SWING_STEPS)))
+            if contingency.is_linear and self.steps_stored + len(deviation) <= len(facts.responses):
+                self._add_response(row, case, piece, len(deviation))
         self.count += 1
 
-    def _add_response(self, row: np.void, case: Case, length: int) -> None:
+    def _add_response(self, row: np.void, case: Case, piece: np.void, length: int) -> None:
         contingency = case.contingency
-        facts = self._facts
-        piece = facts.tables.pieces[facts.tables.cases[row["case"]]["first_piece"]]
-        has_room = self.steps_stored + length <= len(facts.responses)
-        length = length if has_room else min(length, SWING_STEPS)
-        rise = step_response_hz(contingency, length, case.step_s) / contingency.nominal_hz / WHOLE_LOAD_TICKS
-        if piece["top_level"] < 0 or np.abs(rise).max() > 1:  # The step is too long for this inertia.
-            return
-        row["positive_steps"] = np.append(rise < 0, True).argmax() - 1
-        self._add_first_swing(row, case, rise[: min(row["positive_steps"] + 1, SWING_STEPS)])
-        if not has_room:
-            return
+        rise = _rise(contingency, length, case.step_s)
         response = self._facts.responses[self.steps_stored : self.steps_stored + length]
         _describe_response(rise, response)
         row["response"] = self.steps_stored
         row["settled"] = 1 / contingency.stiffness / WHOLE_LOAD_TICKS
+        row["positive_steps"] = np.append(rise < 0, True).argmax() - 1
         row["half_swing_steps"] = 2 * response[0]["next_peak"]
         row["decay"] = -math.log(piece["determinant"]) / 2
         self.steps_stored += length
 
-    def _add_first_swing(self, row: np.void, case: Case, rise: Floats) -> None:
+    def _add_first_swing(self, row: np.void, case: Case, deviation: Floats, rise: Floats) -> None:
         facts = self._facts
         tables = facts.tables
         nominal_hz = case.contingency.nominal_hz
-        whole_load_pu = WHOLE_LOAD_TICKS * rise
-        unshed = -case.contingency.loss_pu * whole_load_pu + SINGLE_PRECISION * whole_load_pu.max()
+        unshed = deviation[: len(rise)] + SINGLE_PRECISION * WHOLE_LOAD_TICKS * rise.max()
         floor = envelope_by_step(self.criteria.envelope, len(rise), case.step_s)[0] / nominal_hz - 1
         swing = facts.swings[self.count]
         swing["unshed"] = np.inf
@@ -172,6 +168,28 @@ class FactFinder:
         steps_below = (unshed <= tables.limits[: tables.limits_below, np.newaxis]).sum(axis=1)
         is_at_risk = steps_below > tables.allowed_steps[row["case"], : tables.limits_below]
         row["limits_at_risk"] = sum(1 << limit for limit in np.flatnonzero(is_at_risk).tolist() if limit < 63)
+
+
+def _rise(contingency: Contingency, length: int, step_s: float) -> Floats:
+    """The deviation at each step after one tick is shed."""
+    return step_response_hz(contingency, length, step_s) / contingency.nominal_hz / WHOLE_LOAD_TICKS
+
+
+def _most_rise(case: Case, piece: np.void, length: int) -> Floats:
+    """The most that one tick adds at each step, for as long as it is sure not to lower the frequency.
+
+    A governor at its limit acts like one with less gain. So for half a swing of the system with its full gain, shedding
+    raises the frequency by no less than it does in that system, and by no more than it would with no governors.
+    """
+    contingency = case.contingency
+    unlimited = replace(contingency, governors=(Governor(contingency.gain),) if contingency.governors else ())
+    rise = _rise(unlimited, length, case.step_s)
+    steps = int(np.append(rise < 0, True).argmax())
+    if contingency.is_linear:
+        return rise[:steps]
+    if piece["envelope"]:
+        steps = min(steps, int(math.pi / math.atan2(piece["envelope"] ** -0.5, piece["trace"] / 2)))
+    return _rise(replace(contingency, governors=()), length, case.step_s)[:steps]
 
 
 @compiled

@@ -223,6 +223,7 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
     deficit = case["loss"]
     relays = Relays(0, 0, 0)
     steps_left = case["steps"]
+    place = case["first_piece"]
     row = steps_outside = 0
     while steps_left > 0:
         # One step, as the simulator takes it.
@@ -230,7 +231,7 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
         deviation = min(max(deviation - fall, -RUNAWAY_PU), RUNAWAY_PU)
         nadir = min(nadir, deviation)
         steps_left -= 1
-        place, piece_top = _find_piece(tables.pieces, case["first_piece"], deviation)
+        place, piece_top = _find_piece(tables.pieces, case["first_piece"], place, deviation)
         piece = tables.pieces[place]
         regulation += case["lag"] * (piece["saturated"] - piece["gain"] * deviation - regulation)
 
@@ -260,14 +261,13 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
 
 
 @compiled_step
-def _find_piece(pieces: Records, first: int, deviation: float) -> tuple[int, float]:
-    """The linear piece that holds at this deviation, and the deviation at which it ends above."""
-    place = first
-    top = math.inf
+def _find_piece(pieces: Records, first: int, place: int, deviation: float) -> tuple[int, float]:
+    """The linear piece that holds at this deviation, and the deviation at which it ends above. Start from `place`."""
     while deviation <= pieces[place]["floor"]:
-        top = pieces[place]["floor"]
         place += 1
-    return place, top
+    while place > first and deviation > pieces[place - 1]["floor"]:
+        place -= 1
+    return place, pieces[place - 1]["floor"] if place > first else math.inf
 
 
 @compiled_step

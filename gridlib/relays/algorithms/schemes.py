@@ -26,6 +26,11 @@ def to_settings(scheme: Ints, tables: Tables) -> Settings:
     )
 
 
+def passes_clearly(scheme: Ints, tables: Tables) -> bool:
+    """Whether every case passes, and none settles on the very edge of the band."""
+    return not survey(tables, scheme)["penalty"].any()
+
+
 def from_settings(settings: Settings, stages: int, space: Space) -> Ints | None:
     """Settings in ticks, padded with empty stages. None if they do not fit the rules."""
     rows = [[s.setpoint_hz, s.delay_s, s.shed_pct, s.rocof_hz_per_s or 0.0] for s in settings]

@@ -17,15 +17,17 @@ import numpy as np
 from gridlib.arrays import Ints
 from gridlib.effort import Budget
 from gridlib.relays.algorithms.annealer import Schedule, anneal, survey
+from gridlib.relays.algorithms.conditions import Problem
 from gridlib.relays.algorithms.kernel import DELAY, ROCOF, SETPOINT, SIZE, Tables
 from gridlib.relays.algorithms.moves import Space
+from gridlib.relays.algorithms.rough import rough_tables
 from gridlib.relays.rules import SIZE_TICK_PCT, WHOLE_LOAD_TICKS
 
 
 class Round(NamedTuple):
     """`hot` and `cold` are in ticks of mean shed, and `spread` varies `hot` from chain to chain.
 
-    At most `sample` contingencies stand for them all.
+    At most `sample` contingencies stand for them all. Unless the round `is_exact`, so do a few governors.
     """
 
     chains: int
@@ -34,13 +36,14 @@ class Round(NamedTuple):
     cold: float
     sample: int
     spread: float = 0.8
+    is_exact: bool = False
 
 
 ROUNDS = (
     Round(chains=28, moves=6500, hot=5.0, cold=1.3, sample=64, spread=3.0),
     Round(chains=14, moves=6000, hot=3.0, cold=0.5, sample=128, spread=2.0),
     Round(chains=6, moves=8000, hot=1.5, cold=0.2, sample=256),
-    Round(chains=2, moves=7000, hot=0.4, cold=0.03, sample=1024),
+    Round(chains=2, moves=7000, hot=0.4, cold=0.03, sample=1024, is_exact=True),
 )
 PENALTY = 20.0
 PENALTY_PER_TICK = 1.0
@@ -75,14 +78,12 @@ class Entry:
 
 
 class Tournament:
-    """A search over `tables`. Chains see a sample of the cases, and any case that has been seen to fail.
+    """A search for one problem. Chains see a sample of the cases, and any case that has been seen to fail."""
 
-    Each of the governor `lags` makes a chain slower, so more of them allow fewer restarts.
-    """
-
-    def __init__(self, tables: Tables, space: Space, budget: Budget, pool: Executor, lags: int = 1):
-        self.lags = lags
-        self.tables = tables
+    def __init__(self, problem: Problem, space: Space, budget: Budget, pool: Executor):
+        self.tables = tables = problem.tables
+        self.rough_tables = rough_tables(problem)
+        self.lags = len(problem.criteria.governor_lags_s) or 1
         self.space = space
         self.budget = budget
         self.pool = pool
@@ -153,7 +154,7 @@ class Tournament:
 
     def _run(self, schemes: Sequence[Ints], plan: Round, severity: float) -> list[Entry]:
         """Anneal each scheme. The result does not depend on how many threads there are."""
-        working = self._working_cases(plan.sample)
+        working = self._working_cases(self.tables if plan.is_exact else self.rough_tables, plan.sample)
 
         def chain(scheme: Ints, seed: int) -> Entry:
             if self.budget.must_stop():
@@ -184,8 +185,8 @@ class Tournament:
             self.watched[worst[penalties[worst] > 0]] = True
         return bool(np.count_nonzero(self.watched) > before)
 
-    def _working_cases(self, sample: int) -> Tables:
-        cases = self.tables.cases
+    def _working_cases(self, tables: Tables, sample: int) -> Tables:
+        cases = tables.cases
         weighed = np.flatnonzero(cases["share"] > 0)
         slope = cases["loss"] * cases["swing"] / cases["step_s"]
         share = np.zeros(len(cases))
@@ -200,7 +201,7 @@ class Tournament:
             chosen[np.argsort(-hardship, kind="stable")[:CASES_ADDED_AT_ONCE]] = True
         working = cases[chosen]
         working["share"] = share[chosen]
-        return self.tables._replace(cases=working, allowed_steps=self.tables.allowed_steps[chosen])
+        return tables._replace(cases=working, allowed_steps=tables.allowed_steps[chosen])
 
     def _shaken(self, scheme: Ints) -> Ints:
         """A good scheme in which one stage, any one, now rides through the dip, and its neighbour does not.
