@@ -15,7 +15,10 @@ parts:
       - file: chapters/relays/tables
       - file: chapters/relays/selection
       - file: chapters/relays/design
+      - file: chapters/relays/proof
+      - file: chapters/relays/criteria
       - file: chapters/relays/real-systems
+      - file: chapters/relays/machines
   - caption: "Part II: Blocks of feeders"
     numbered: 1
     chapters:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import platform
 import resource
@@ -42,6 +43,11 @@ def _timed(task: Callable[..., Figures], *arguments: Any) -> Figures:
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     peak_mb = peak / (1e6 if sys.platform == "darwin" else 1e3)
     return {"seconds": float(f"{seconds:.3g}"), "peak_mb": round(peak_mb)} | figures
+
+
+def rounded_down(bound: float) -> float:
+    """A lower bound to two decimals. Rounding it up would overstate it."""
+    return math.floor(100 * bound + 1e-6) / 100 if math.isfinite(bound) else bound
 
 
 def save(name: str, figures: Figures) -> None:

@@ -1,14 +1,13 @@
-"""Part I's speed: the design for all outages beside the MILP for a few. About fifteen minutes."""
+"""Part I's speed: the design for all outages beside the MILP for a few. About ten minutes."""
 
 from __future__ import annotations
 
 import json
-import math
 import subprocess
 import sys
 import time
 
-from _harness import Figures, measure, save
+from _harness import Figures, measure, rounded_down, save
 
 from gridlib import relays
 from gridlib.errors import NoSolutionError
@@ -24,7 +23,7 @@ def command(*arguments: str) -> Figures:
     )
     found = json.loads(done.stdout)
     figures = {key: round(found[key], 2) for key in ("mean_shed_pct", "nadir_hz", "peak_hz")}
-    figures["bound_pct"] = math.floor(100 * found["bound_pct"] + 1e-6) / 100  # Rounding up would overstate it.
+    figures["bound_pct"] = rounded_down(found["bound_pct"])
     return {"outages": found["outage_count"], "status": found["status"]} | figures
 
 
@@ -71,6 +70,9 @@ def main() -> None:
     four = paper.SETS["Table 16"]
     rows = [
         measure("gridlib relays design thesis", command, "thesis"),
+        measure(
+            "gridlib relays design thesis --limits thesis-table-1", command, "thesis", "--limits", "thesis-table-1"
+        ),
         measure("gridlib relays design ieee39 --max-lost 3", command, "ieee39", "--max-lost", "3"),
         measure("gridlib relays design ieee39 --max-lost 5", command, "ieee39", "--max-lost", "5"),
         measure("printed MILP", milp, "printed", two, False),

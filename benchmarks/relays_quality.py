@@ -1,16 +1,16 @@
-"""Part I's quality: the default search beside a far longer one. About 20 minutes."""
+"""Part I's quality: the default search beside a longer one. About ten minutes."""
 
 from __future__ import annotations
 
 import numpy as np
-from _harness import Figures, save
+from _harness import Figures, rounded_down, save
 
 from gridlib import relays
 from gridlib.effort import Effort
 from gridlib.files.relays import read_system
 
 SHIPPED = (("thesis", None), ("ieee39", 3), ("ieee39-headroom", 3))
-LONG_EFFORT = 10
+LONG_EFFORT = 4
 SYSTEM_SEEDS = range(2000, 2008)
 
 
@@ -37,8 +37,8 @@ def compare(name: str, outages: list[relays.Contingency]) -> Figures:
         "default_fails": short.violations,
         "long_fails": long.violations,
         "steady_state_bound_pct": round(short.steady_state_bound_pct, 2),
-        "bound_pct": round(short.bound_pct, 2),
-        "long_bound_pct": round(long.bound_pct, 2),
+        "bound_pct": rounded_down(short.bound_pct),
+        "long_bound_pct": rounded_down(long.bound_pct),
     }
     print(figures, flush=True)
     return figures

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from gridlib.cli import arguments
 from gridlib.cli.output import check_outputs, tell, warn
-from gridlib.errors import blaming, refuse
+from gridlib.errors import blaming, refuse, some
 from gridlib.files.conventions import Conventions
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from gridlib.relays import Contingency, Criteria, System
+    from gridlib.relays import Contingency, Criteria, System, Transmission
 
 USUAL_HZ = 60.0
 
@@ -24,6 +24,8 @@ class Study(NamedTuple):
     systems: list[System]
     contingencies: list[Contingency]
     criteria: Criteria
+    left_out: list[str]
+    """A sentence on the losses that could not be studied, if there are any."""
 
     @property
     def nominal_hz(self) -> float:
@@ -78,14 +80,15 @@ def read_study(options: argparse.Namespace, conventions: Conventions) -> Study:
     others = [options.dyr, options.outages, options.limits, options.envelope, options.weights]
     check_outputs(options, [units, settings, *others, getattr(options, "network", None)])
     systems = _read_systems(units, options, conventions)
-    contingencies = _list_contingencies(units, systems, options, conventions)
+    left_out: list[str] = []
+    contingencies = _list_contingencies(units, systems, options, conventions, left_out)
     nominal_hz = systems[0].nominal_hz
     criteria = _read_criteria(nominal_hz, options, conventions)
     tell(
         f"{units.name}: {len(contingencies)} outages of a {nominal_hz:g} Hz system, with damping "
         f"{options.damping:g} and a governor lag of {options.governor_s:g} s."
     )
-    return Study(systems, contingencies, criteria)
+    return Study(systems, contingencies, criteria, left_out)
 
 
 def _read_systems(units: Path, options: argparse.Namespace, conventions: Conventions) -> list[System]:
@@ -103,6 +106,10 @@ def _read_systems(units: Path, options: argparse.Namespace, conventions: Convent
     hint = "" if options.dyr else " Are the columns swapped?"
     for name in dict.fromkeys(unit.name for unit in all_units if unit.output_mw > unit.rating_mva):
         warn(f'{units}: unit "{name}" puts out more than its rating.{hint}')
+    if slack := [unit.name for unit in all_units if (unit.droop_pct or 0) > 50]:
+        warn(f"{units}: the droop of {some(slack)} is above 50 %, where 5 % is usual.")
+    if weak := [unit.name for unit in all_units if (unit.reactance_pu or 0) > 5]:
+        warn(f"{units}: the reactance of {some(weak)} is above 5 per unit, where 0.3 is usual.")
     is_placed = any(unit.bus or unit.reactance_pu for unit in all_units)
     if is_placed and not (getattr(options, "network", None) or options.dyr or is_shipped(units)):
         warn(f"{units}: the columns bus and reactance_pu are not used. They serve `gridlib relays check --network`.")
@@ -110,7 +117,7 @@ def _read_systems(units: Path, options: argparse.Namespace, conventions: Convent
 
 
 def _list_contingencies(
-    units: Path, systems: list[System], options: argparse.Namespace, conventions: Conventions
+    units: Path, systems: list[System], options: argparse.Namespace, conventions: Conventions, left_out: list[str]
 ) -> list[Contingency]:
     """The losses that --max-lost, --outages and --imbalance-pct each ask for. With none of them, every loss."""
     from gridlib import relays
@@ -127,9 +134,13 @@ def _list_contingencies(
     contingencies = []
     if lists_losses:
         with blaming(units):
-            contingencies += relays.list_contingencies(systems, options.max_lost, options.odds, warn=warn)
+            contingencies += relays.list_contingencies(systems, options.max_lost, options.odds, warn=left_out.append)
+        for sentence in left_out:
+            warn(sentence)
     if has_file:
         contingencies += files.read_contingencies(options.outages, systems, conventions=conventions, warn=warn)
+    if imbalances_pct and any(contingency.weight != 1 for contingency in contingencies):
+        warn("the other outages have weights, and each imbalance gets a weight of 1 beside them.")
     with blaming("--imbalance-pct"):
         contingencies += [relays.lose_share(system, pct) for system in systems for pct in imbalances_pct]
     if imbalances_pct and max(imbalances_pct) < 1:
@@ -154,3 +165,15 @@ def _read_criteria(nominal_hz: float, options: argparse.Namespace, conventions: 
         warn(f"{options.envelope}: the rows from {late[0].time_s:g} s on are not used. --horizon-s lengthens the run.")
     steps_s = tuple(dict.fromkeys((options.step_s, THESIS_STEP_S)))
     return relays.Criteria(limits, options.band_hz, options.horizon_s, steps_s, envelope, options.governor_range)
+
+
+def read_network(name: str, study: Study) -> Transmission:
+    """The network of --network. Its loads are scaled to the units' output, so a large difference is named."""
+    from gridlib.files.relays import read_transmission
+
+    network = read_transmission(name, warn)
+    load_mw = sum(network.load_mw.values())
+    output_mw = max(system.load_mw for system in study.systems)
+    if abs(load_mw / output_mw - 1) > 0.1:
+        warn(f"{name}: its loads of {load_mw:,.0f} MW are scaled to the units' output of {output_mw:,.0f} MW.")
+    return network

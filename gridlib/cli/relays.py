@@ -13,7 +13,7 @@ from gridlib._released import released_keys
 from gridlib.cli import arguments, relay_study
 from gridlib.cli.arguments import Commands
 from gridlib.cli.output import FAILED, OK, Output, Plot, table, warn
-from gridlib.errors import refuse
+from gridlib.errors import blaming, refuse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +67,7 @@ def design(options: argparse.Namespace) -> Output:
     from gridlib.files.relays import settings_rows, write_settings
 
     with arguments.reading(options) as conventions:
-        _, contingencies, criteria = relay_study.read_study(options, conventions)
+        _, contingencies, criteria, left_out = relay_study.read_study(options, conventions)
     rules = relays.Rules(**arguments.given(options, relays.Rules))
     with arguments.budget_from(options) as budget:
         found = relays.design(contingencies, rules, criteria, budget, prove=options.prove)
@@ -88,12 +88,14 @@ def design(options: argparse.Namespace) -> Output:
         "peak_hz": found.replay.peak_hz,
         "margin_pct": margin_pct,
         "outage_count": len(contingencies),
+        "left_out": left_out,
         "failures": [_names(f.contingency) | {"reason": f.reason, "proved": f.proved} for f in found.failures],
         **released_keys(found),
     }
     formats = {"stage": "d", "setpoint_hz": ".2f", "delay_s": ".1f", "shed_pct": ".1f"}
     formats |= {"rocof_hz_per_s": ".2f"} if any(stage.rocof_hz_per_s for stage in found.settings) else {}
     text = [table([{"stage": n} | row for n, row in enumerate(stages, 1)], formats), "", *_describe_design(found)]
+    text += [f"Note that {sentence}" for sentence in left_out]
     if not found.failures:
         advice = "" if margin_pct or budget.stopped else " Ask for more with --margin-pct."
         text.append(_about_margin(margin_pct, stopped=budget.stopped) + advice)
@@ -137,7 +139,7 @@ def check(options: argparse.Namespace) -> Output:
     """Judge settings against every outage, and say why any fails."""
     from gridlib import relays
     from gridlib.files.output import write_csv
-    from gridlib.files.relays import read_settings, read_transmission
+    from gridlib.files.relays import read_settings
 
     refuse(
         "--find-margin uses one frequency, so leave out --network." if options.network and options.find_margin else None
@@ -146,15 +148,16 @@ def check(options: argparse.Namespace) -> Output:
     with arguments.reading(options) as conventions:
         study = relay_study.read_study(options, conventions)
         settings = read_settings(options.settings, study.nominal_hz, conventions=conventions, warn=warn)
-    systems, contingencies, criteria = study
-    network = None if options.network is None else read_transmission(options.network, warn)
+    systems, contingencies, criteria, left_out = study
+    network = None if options.network is None else relay_study.read_network(options.network, study)
     for number, stage in enumerate(settings, start=1):
         if stage.delay_s > criteria.horizon_s:
             warn(f"stage {number} waits {stage.delay_s:g} s, longer than the run. Is that in ms?")
     margin: dict[str, int | None] = {}
     with arguments.budget_from(options) as budget:
         if network:
-            report = relays.check_machines(systems, network, contingencies, settings, criteria, budget)
+            with blaming(f"{options.units} on {options.network}"):
+                report = relays.check_machines(systems, network, contingencies, settings, criteria, budget)
         else:
             workers = arguments.workers_from(options)
             report = relays.check(contingencies, settings, criteria, workers=workers, effort=budget)
@@ -170,13 +173,14 @@ def check(options: argparse.Namespace) -> Output:
         "peak_hz": report.peak_hz if rows else None,
         **margin,
         "stopped": budget.stopped,
+        "left_out": left_out,
         "limits": [vars(limit) for limit in criteria.limits_at(study.nominal_hz)],
         "outages": [
             _names(verdict.contingency) | row | {key: getattr(verdict, key) for key in VERDICT_KEYS}
             for verdict, row in zip(report.verdicts, rows, strict=True)
         ],
     }
-    text = list(_describe_check(report, len(contingencies)))
+    text = [*_describe_check(report, len(contingencies)), *(f"Note that {sentence}" for sentence in left_out)]
     if margin and not report.stopped:
         text.append(_about_margin(margin["margin_pct"], stopped=budget.stopped))
     return Output(

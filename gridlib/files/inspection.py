@@ -203,17 +203,26 @@ def describe_units(systems: list[System]) -> Summary:
     return {"units": len(names), "levels": len(systems), "output_mw": output_mw, "names": names}
 
 
+def _at_50_or_60_hz(read: Callable[..., Any], path: Path, conventions: Conventions, warn: Warn) -> Any:
+    """These files do not say which nominal frequency they are for."""
+    try:
+        read(path, 50.0, conventions=conventions, warn=lambda _: None)
+    except InputError:
+        return read(path, 60.0, conventions=conventions, warn=warn)
+    return read(path, 50.0, conventions=conventions, warn=warn)
+
+
 def _settings(path: Path, **options: Any) -> Summary:
-    stages = relays.read_settings(path, **options)
+    stages = _at_50_or_60_hz(relays.read_settings, path, **options)
     return {"stages": len(stages), "shed_pct": sum(stage.shed_pct for stage in stages)}
 
 
 def _limits(path: Path, **options: Any) -> Summary:
-    return {"rows": len(relays.read_limits(path, **options))}
+    return {"rows": len(_at_50_or_60_hz(relays.read_limits, path, **options))}
 
 
 def _envelope(path: Path, **options: Any) -> Summary:
-    rows = relays.read_envelope(path, **options)
+    rows = _at_50_or_60_hz(relays.read_envelope, path, **options)
     return {"rows": len(rows), "last_s": rows[-1].time_s}
 
 

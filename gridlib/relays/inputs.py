@@ -17,7 +17,7 @@ THESIS_STEP_S = 0.1
 """The thesis's integration step. A design must pass at this one too."""
 
 ROUNDING = 1e-9
-"""Differences below this are floating-point noise."""
+"""Differences below this are floating-point noise. So a frequency this near to a threshold, in Hz, is at it."""
 
 
 @dataclass(frozen=True)
@@ -182,6 +182,7 @@ class Contingency:
             out_of_range("loss_pu", self.loss_pu, at_least=0, at_most=1 + ROUNDING),
             out_of_range("inertia_s", self.inertia_s, above=0),
             out_of_range("weight", self.weight, at_least=0),
+            out_of_range("weight", self.weight, at_most=1e250) if self.weight > 0 else None,
             *(out_of_range("a governor's gain", governor.gain, above=0) for governor in self.governors),
             *("a governor's headroom_pu must be at least 0." for g in self.governors if not g.headroom_pu >= 0),
             *dynamics_faults(self.nominal_hz, self.damping, self.governor_s),

@@ -31,6 +31,7 @@ __all__ = [
 
 MOST_CURVES = 300
 MOST_NAMED = 4
+CROWDED_HZ = 0.2
 DASHES = ("-", "--", "-.", ":")
 
 
@@ -70,12 +71,14 @@ def limits(ax: Axes, nominal_hz: float = 60.0, criteria: Criteria = Criteria()) 
         When a contingency passes.
     """
     ax.axhspan(nominal_hz - criteria.band_hz, nominal_hz + criteria.band_hz, color=style.GREEN, alpha=0.1, linewidth=0)
-    for limit in criteria.limits_at(nominal_hz):
+    all_limits = criteria.limits_at(nominal_hz)
+    for limit in all_limits:
         ax.axhline(limit.frequency_hz, color=style.GREY, linewidth=0.7, linestyle=":")
+        apart_hz = [other.frequency_hz - limit.frequency_hz for other in all_limits]
+        crowding_hz = next((hz for hz in apart_hz if 0 < abs(hz) < CROWDED_HZ), 0)
+        side = "center" if not crowding_hz else "top" if crowding_hz > 0 else "bottom"
         place = ax.get_yaxis_transform()
-        ax.annotate(
-            f" {limit.max_s:g} s", (1, limit.frequency_hz), xycoords=place, va="center", color=style.GREY, size=8
-        )
+        ax.annotate(f" {limit.max_s:g} s", (1, limit.frequency_hz), xycoords=place, va=side, color=style.GREY, size=8)
     if criteria.envelope:
         times_s = [row.time_s for row in criteria.envelope]
         for edge, label in (("min_hz", "envelope"), ("max_hz", None)):
@@ -111,7 +114,7 @@ def swings(run: Swings, ax: Axes | None = None, until_s: float = 10.0) -> Axes:
         ax.plot(*np.array(trips).T, "o", color=style.RED, markersize=3.5, label="a stage trips at a bus")
     ax.set(xlabel="time after the loss (s)", ylabel="frequency (Hz)", xlim=(0, min(until_s, centre.time_s[-1])))
     ax.set_title(f"loss of {style.literal(centre.contingency.name)}")
-    ax.legend(loc="lower right")
+    ax.legend(loc="upper center")
     return ax
 
 

@@ -91,7 +91,7 @@ class Trajectory:
         frequency_hz
             The threshold, in Hz.
         """
-        return round(int(np.count_nonzero(self.frequency_hz[1:] <= frequency_hz)) * self.step_s, 9)
+        return round(int(np.count_nonzero(self.frequency_hz[1:] <= frequency_hz + ROUNDING)) * self.step_s, 9)
 
     def seconds_above(self, frequency_hz: float) -> float:
         """The total time at or above a frequency.
@@ -101,7 +101,7 @@ class Trajectory:
         frequency_hz
             The threshold, in Hz.
         """
-        return round(int(np.count_nonzero(self.frequency_hz[1:] >= frequency_hz)) * self.step_s, 9)
+        return round(int(np.count_nonzero(self.frequency_hz[1:] >= frequency_hz - ROUNDING)) * self.step_s, 9)
 
 
 def simulate(
@@ -163,7 +163,12 @@ def simulate(
 def list_triggers(settings: Settings, step_s: float) -> Floats:
     """A row for each trigger, with the columns STAGE, SETPOINT, ROCOF and DELAY. The delay is in steps."""
     rows = [
-        (index, trigger.setpoint_hz, trigger.rocof_hz_per_s or -math.inf, steps_in(trigger.delay_s, step_s))
+        (
+            index,
+            trigger.setpoint_hz + ROUNDING,
+            (trigger.rocof_hz_per_s or -math.inf) - ROUNDING,
+            steps_in(trigger.delay_s, step_s),
+        )
         for index, stage in enumerate(settings)
         for trigger in stage.triggers
     ]
@@ -290,6 +295,10 @@ def judge(trajectory: Trajectory, criteria: Criteria = Criteria()) -> Verdict:
     seconds_below = tuple(trajectory.seconds_below(limit.frequency_hz) for limit in below)
     seconds_above = tuple(trajectory.seconds_above(limit.frequency_hz) for limit in above)
     reasons = []
+    if trajectory.peak_hz > RUNAWAY_PU:
+        reasons.append(
+            f"the simulation diverges, because a step of {trajectory.step_s:g} s is too long for this inertia"
+        )
     if steady_hz < nominal_hz - criteria.band_hz - ROUNDING:
         reasons.append(f"settles at {steady_hz:.3f} Hz, below {nominal_hz - criteria.band_hz:g} Hz (too little shed)")
     if steady_hz > nominal_hz + criteria.band_hz + ROUNDING:
@@ -321,7 +330,7 @@ def envelope_by_step(envelope: Sequence[EnvelopeRow], length: int, step_s: float
     rows_started = np.searchsorted(first_steps, np.arange(length), side="right")
     floors_hz = np.array([-math.inf, *(row.min_hz for row in envelope)])
     ceilings_hz = np.array([math.inf, *(row.max_hz for row in envelope)])
-    return floors_hz[rows_started], ceilings_hz[rows_started]
+    return floors_hz[rows_started] + ROUNDING, ceilings_hz[rows_started] - ROUNDING
 
 
 def _leaves_envelope(trajectory: Trajectory, envelope: Sequence[EnvelopeRow]) -> Iterator[str]:

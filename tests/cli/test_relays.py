@@ -148,8 +148,8 @@ def test_named_criteria_and_imbalances_reach_the_verdicts_and_the_plot(gridlib, 
     study = ("relays", "check", "thesis", "thesis-table-20", "--json")
     assert gridlib(*study, "--limits", "none").json["limits"] == []
     assert len(gridlib(*study, "--limits", "thesis-table-1", "--plot", tmp_path / "a.png").json["limits"]) == 8
-    done = gridlib(*study, "--imbalance-pct", "5,60", "--envelope", "prc-006", "--plot", tmp_path / "b.png")
-    assert [(outage["outage"], outage["passed"]) for outage in done.json["outages"]] == [("5 %", True), ("60 %", False)]
+    done = gridlib(*study, "--imbalance-pct", "5,80", "--envelope", "prc-006", "--plot", tmp_path / "b.png")
+    assert [(outage["outage"], outage["passed"]) for outage in done.json["outages"]] == [("5 %", True), ("80 %", False)]
     assert "envelope's floor" in done.json["outages"][1]["reason"]
     assert "thesis-table-1" in gridlib(*study, "--limits", "thesis-table1").err
 
@@ -165,6 +165,22 @@ def test_an_inverter_and_an_import_are_read_and_the_empty_droop_is_named(gridlib
     assert [outage["outage"] for outage in done.json["outages"]] == ["solar", "link", "solar+link"]
     assert "no governor" in done.err
     assert "leave no inertia" in done.err
+    assert "steam+solar" in done.json["left_out"][0]
+
+
+def test_a_step_that_is_too_long_for_the_inertia_is_given_as_the_reason(gridlib, tmp_path):
+    (tmp_path / "units.csv").write_text(UNITS + "steam,3,100,4,5\ncondenser,0,0.5,0.5,\nbattery,97,50,0,2\n")
+    done = gridlib("relays", "check", "units.csv", "thesis-table-3", "--max-lost", "1", "--json")
+    assert done.json["outages"][0]["reason"].startswith("the simulation diverges")
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [("time_s,min_hz,max_hz\n0,48,52\n", "envelope"), ("frequency_hz,max_s\n47.5,0\n51.5,0\n", "limits")],
+)
+def test_inspect_reads_criteria_for_50_hz(gridlib, tmp_path, text, kind):
+    (tmp_path / "given.csv").write_text(text)
+    assert gridlib("inspect", "given.csv", "--json").json["kind"] == kind
 
 
 def test_a_network_can_fail_what_one_frequency_passes(gridlib, tmp_path):

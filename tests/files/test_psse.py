@@ -42,7 +42,7 @@ def raw_text(version):
     sections = [
         *[["GENERAL, THRSHZ=0.0001", 'RATING, 1, "RATE1 ", "SET 1"']] * is_new,
         ["@! I, NAME", "1,'A / 1',230,3", "2,'B, 2',230,2", "3 'C' 115 2", "4,'D',20,1", "5,'E',230,4"],
-        ["2,'1',1,1,1,100,5,20,0,5,0", "2,'2',0,1,1,999", "4,'1',,,,110"],
+        ["2,'1',1,1,1,100,5,20,0,5,0", "2,'2',0,1,1,999", "4,'1',,,,110", "5,'1',1,1,1,500"],
         ["2,'1',1,0,19"],
         [
             generator(1, "1 ", 120, 200, 9999),
@@ -125,11 +125,12 @@ def test_a_cross_compound_governor_is_shared_on_the_base_of_its_first_machine(ca
         ("raw", "100.0, 33", "100.0, 30", "case.raw, line 1: .*version 30"),
         ("raw", "0, 100.0", "1, 100.0", "only changes another case"),
         ("raw", "4,'1',,,,110", "7,'1',,,,110", "line 13: bus 7 is not in the bus data"),
-        ("raw", "1,'1 ',120", "1,'1 ',12O", 'line 17: PG is "12O"'),
+        ("raw", "1,'1 ',120", "1,'1 ',12O", 'line 18: PG is "12O"'),
         ("raw", "2,'2',500", "2,'1',500", "generator 1 at bus 2 is given twice"),
         ("raw", "4,'D',20", "4,'D,20", "line 8: a quotation mark"),
         ("dyr", "2 'GENCLS' 1 6.0 0", "2 'GENCLS' 1 6.0", "case.dyr, line 8: GENCLS needs 2 constants"),
-        ("dyr", "0.38 / steam", "0.38", "line 2: GENROU needs 14"),
+        ("dyr", "0.38 / steam", "0.38", "line 2: a TGOV1 starts inside"),
+        ("dyr", "0.02 0.2 /", "0.02 0.2", "line 5: a GENSAL starts inside"),
         ("dyr", "9 'GENCLS' 1 3.0 0 /", "9 'GENCLS' 1 3.0 0", "line 11: .*slash"),
         ("dyr", "9 'GENCLS'", "2 'GENCLS'", "already has a GENCLS, on line 8"),
         ("dyr", "0.5D-1", "0", "droop of this TGOV1"),

@@ -68,3 +68,13 @@ def test_a_few_governors_give_no_more_than_the_many_and_the_same_at_the_edge_of_
     assert regulation_pu(few, 0.5) == pytest.approx(regulation_pu(many, 0.5))
     for fall_hz in np.linspace(0.1, 4, 40):
         assert 0.85 < regulation_pu(few, fall_hz) / regulation_pu(many, fall_hz) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("nominal_hz", [50.0, 60.0])
+def test_a_straight_fall_picks_a_relay_up_at_the_step_that_meets_its_setpoint(nominal_hz):
+    loss = relays.Contingency("loss", 0.1, nominal_hz / 20, damping=0, nominal_hz=nominal_hz)  # 0.01 Hz a step.
+    for drop in range(50, 250):
+        ticks = np.array([[round(100 * nominal_hz) - drop, 2, 100, 20 * (drop % 2)]])  # A ROCOF of exactly 1 Hz/s.
+        assert relays.simulate(loss, settings_of(ticks)).trip_s == (round((drop + 19) / 100, 9),)
+        fast = survey(tabulate([(loss, 0.01, 1.0)], relays.Criteria()), ticks)
+        assert nominal_hz * fast["nadir"][0] == pytest.approx(-(drop + 19) / 100)

@@ -10,7 +10,7 @@ import pytest
 from gridlib import relays
 from gridlib.effort import Effort
 from gridlib.errors import BoundError
-from gridlib.relays import Criteria, EnvelopeRow, Limit, Rules, paper, search
+from gridlib.relays import Criteria, EnvelopeRow, Governor, Limit, Rules, Stage, paper, search
 from gridlib.relays.algorithms import branch_and_bound
 from gridlib.relays.algorithms.annealer import survey
 from gridlib.relays.algorithms.kernel import tabulate
@@ -130,3 +130,37 @@ def test_a_false_bound_is_an_error(thesis_outages, monkeypatch):
     monkeypatch.setattr(branch_and_bound, "find_cost", too_high)
     with pytest.raises(BoundError, match="the mean shed is 60"):
         relays.design(thesis_outages, effort=Effort(0.05))
+
+
+def round_loss(loss_pu, inertia_s, governors=(), damping=0.0, nominal_hz=50.0):
+    return relays.Contingency("loss", loss_pu, inertia_s, governors, damping, nominal_hz=nominal_hz)
+
+
+@pytest.mark.parametrize(
+    ("loss", "criteria", "stage"),
+    [
+        (round_loss(0.2, 1, [Governor(20)], 2, 60), Criteria([Limit(59, 0.2)], steps_s=[0.1]), Stage(59.4, 0.2, 20)),
+        (round_loss(0.1, 5), Criteria([Limit(49.6, 0.2)]), Stage(49.7, 0.2, 10)),
+        (round_loss(0.25, 5, [Governor(20, 0)]), Criteria([Limit(49.6, 1)]), Stage(49.8, 0.3, 28.9)),
+    ],
+)
+def test_a_frequency_that_lands_exactly_on_a_setpoint_does_not_upset_a_proof(loss, criteria, stage):
+    rules = Rules(1, max_delay_s=0.3, highest_hz=stage.setpoint_hz + 0.05, lowest_hz=stage.setpoint_hz - 0.05)
+    best_pct = min(
+        (
+            size / 10
+            for hz in range(-5, 6)
+            for delay_s in (0.2, 0.3)
+            for size in range(round(10 * stage.shed_pct) - 8, round(10 * stage.shed_pct) + 9)
+            if passes(loss, Stage(round(stage.setpoint_hz + hz / 100, 2), delay_s, size / 10), criteria)
+        ),
+        default=math.inf,
+    )
+    found = relays.design([loss], rules, criteria, Effort(0.01), prove=True)
+    assert found.status == "optimal"
+    assert found.mean_shed_pct <= best_pct < math.inf
+
+
+def passes(loss, stage, criteria):
+    settings = relays.Settings([stage])
+    return not any(relays.check([loss], settings, criteria, step_s=step_s).violations for step_s in criteria.steps_s)

@@ -89,6 +89,10 @@ def read_dyr(path: Path) -> Dynamics:
     dynamics = Dynamics()
     for record in _records(path):
         model = record.text(1).upper()
+        if inside := [value for value in record.values[2:] if value.upper() in MACHINES.keys() | GOVERNORS.keys()]:
+            raise record.fault(
+                f"a {inside[0]} starts inside this record. Each record or comment must end with a slash."
+            )
         if model in MACHINES:
             constants = _constants(record, MACHINES[model])
             machine = Machine(record, constants["H"], constants.get("X'd"))

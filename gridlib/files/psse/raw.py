@@ -99,7 +99,12 @@ def read_raw(path: Path) -> RawCase:
         if not text.lstrip().startswith("@!")
     )
     reader = _Reader(_read_heading(path, lines), lines)
-    reader.read_sections()
+    try:
+        reader.read_sections()
+    except InputError as error:
+        raise InputError(
+            *error.faults, f"{path}: was read as version {reader.case.version}, as its first line says."
+        ) from None
     return reader.case
 
 
@@ -197,8 +202,8 @@ class _Reader:
     def _add_load(self, record: Fields) -> None:
         """The parts of constant power, current and admittance are all in MW at 1 per unit of voltage."""
         bus = self._known_bus(record, 0)
-        if not record.number(2, "STATUS", default=1):
-            self._pass_over("{} loads that are out of service")
+        if not (record.number(2, "STATUS", default=1) and self.case.is_live(bus)):
+            self._pass_over("{} loads that are out of service or on isolated buses")
             return
         parts = {"PL": 5, "IP": 7, "YP": 9}
         self.case.load_mw[bus] += sum(record.number(place, name, default=0) for name, place in parts.items())
@@ -210,9 +215,7 @@ class _Reader:
         shift = int(self.case.version >= 35)  # That version puts NREG after IREG.
         status = record.number(14 + shift, "STAT", default=1)
         if status not in (0, 1):
-            raise record.fault(
-                f"STAT is {status:g}, but must be 0 or 1. Is the file really of version {self.case.version}?"
-            )
+            raise record.fault(f"STAT is {status:g}, but must be 0 or 1.")
         generator = Generator(
             record,
             bus,

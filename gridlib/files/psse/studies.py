@@ -25,7 +25,8 @@ def read_raw_grid(path: Path, warn: Warn) -> Grid:
     """The loads and the branches. Each branch is limited by its first rating."""
     case = read_raw(path)
     generators = [f"{len(case.generators)} generators (the units are given apart)"] if case.generators else []
-    if unused := [*generators, *case.not_read()]:
+    frequency = [f"its nominal frequency of {case.nominal_hz:g} Hz"] if case.nominal_hz not in (None, 60) else []
+    if unused := [*generators, *frequency, *case.not_read()]:
         warn(f"these are not used: {', '.join(unused)}.")
     if negative := [bus for bus, load_mw in case.load_mw.items() if load_mw < 0]:
         warn(f"negative demand is generation, so it counts as 0 at bus {some(negative)}.")
@@ -54,7 +55,12 @@ def units_of(case: RawCase, dyr: Path, warn: Warn) -> list[Unit]:
     running = [generator for generator in case.generators if generator.is_running]
     _say_what_raw_leaves(case, running, lambda message: warn(f"{case.path}: {message}"))
     _say_what_dyr_leaves(dynamics, generators, running, lambda message: warn(f"{dyr}: {message}"))
-    return [_unit(generator, generators, dynamics) for generator in running]
+    units = [_unit(generator, generators, dynamics) for generator in running]
+    if full := [unit.name for unit in units if unit.headroom_mw == 0]:
+        warn(
+            f"{case.path}: these generators are at PT or at their governor's limit, so they add nothing: {some(full)}."
+        )
+    return units
 
 
 def _key(generator: Generator) -> MachineKey:
@@ -131,6 +137,9 @@ def _say_what_dyr_leaves(
         ],
         "have no governor model that is understood, so they do not regulate": [
             key for key in keys if key not in dynamics.governors
+        ],
+        "have a governor with a gain of 0, so they do not regulate": [
+            key for key in keys if key in dynamics.governors and not dynamics.governors[key].gain
         ],
         "have a model but are not in the raw file": [k for k in machines | dynamics.governors if k not in generators],
     }

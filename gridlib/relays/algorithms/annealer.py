@@ -208,5 +208,5 @@ def _what_changed(scheme: Ints, trial: Ints) -> tuple[int, float]:
                 changed_stages |= 1 << stage
                 has_risen = trial[stage, column] > scheme[stage, column]
                 if column != SIZE and has_risen == (column == SETPOINT):
-                    highest_hz = max(highest_hz, trial[stage, SETPOINT] * SETPOINT_TICK_HZ + 1e-9)
+                    highest_hz = max(highest_hz, trial[stage, SETPOINT] * SETPOINT_TICK_HZ + 1e-8)
     return changed_stages, highest_hz

@@ -70,6 +70,7 @@ def fill_with_all_settings(boxes: Boxes, space: Space) -> int:
     for slot, with_rocof in enumerate(choices):
         boxes.ranges[slot, :, SETPOINT] = 0, space.highest - space.lowest
         boxes.ranges[slot, :, DELAY] = space.shortest, space.longest
+        boxes.ranges[slot, :, WATCHES_ROCOF] = 0
         boxes.ranges[slot, list(with_rocof), WATCHES_ROCOF] = 1
         stages_between = np.arange(stages + 1) - np.arange(stages + 1)[:, np.newaxis]
         boxes.most_between[slot] = np.clip(stages_between * space.largest, 0, WHOLE_LOAD_TICKS)

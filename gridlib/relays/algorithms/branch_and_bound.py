@@ -27,7 +27,6 @@ from gridlib.relays.algorithms.conditions import Problem
 from gridlib.relays.algorithms.facts import FactFinder
 from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.algorithms.relaxation import CHECKS_IN_A_STRIDE, find_cost, make_scratch
-from gridlib.relays.bounds import CASES_BETWEEN_CHECKS
 from gridlib.relays.rules import SIZE_TICK_PCT, WHOLE_LOAD_TICKS
 
 WORK = 50_000_000
@@ -163,6 +162,8 @@ class BranchAndBound:
         roots = fill_with_all_settings(self.stack, self.space)
         scratch = make_scratch(self.finder.facts, self.stages)
         for slot in range(roots):
+            if self.budget.must_stop():
+                return False
             find_cost(self.finder.facts, self.stack, slot, target_ticks - IMPROVEMENT_TICKS, np.False_, scratch)
         self.work += int(scratch.workspace.work[0])
         height = self._sort_top(0, roots, target_ticks - IMPROVEMENT_TICKS)
@@ -213,8 +214,8 @@ class BranchAndBound:
         return bottom + len(kept)
 
     def _add_rows(self, indices: list[int]) -> bool:
-        for done, index in enumerate(indices):
-            if done and not done % CASES_BETWEEN_CHECKS and self.budget.must_stop():
+        for index in indices:
+            if self.budget.must_stop():
                 return False
             self.finder.add(index)
         rows = self.finder.facts.rows

@@ -19,7 +19,6 @@ from gridlib.relays.algorithms.moves import copy_scheme
 from gridlib.relays.algorithms.relaxation import Scratch, find_cost
 
 IMPROVEMENT_TICKS = 1e-6
-STRIDES_IN_A_RUN = 15
 WHOLE, LOWER, UPPER = range(3)
 
 # These guide the choice of a split, and cannot make a bound false. They were tuned on six systems of five units.
@@ -99,7 +98,7 @@ def _try_scheme(facts: Facts, scheme: Ints, known: Records, found: Any, timers: 
     for place in range(rows + len(cases)):  # First the cases that have a row, and then all of them.
         index = facts.rows[place]["case"] if place < rows else place - rows
         outcome = run(facts.tables, index, scheme, timers)
-        scratch.workspace.work[0] += STRIDES_IN_A_RUN
+        scratch.workspace.work[0] += 1 + outcome.events // 2
         if outcome.overtime or not cases[index]["least_at_edge"] <= outcome.shed <= cases[index]["most_at_edge"]:
             if place >= rows:
                 found["spoiler"] = index

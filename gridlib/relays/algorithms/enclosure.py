@@ -25,12 +25,12 @@ import numpy as np
 from gridlib.arrays import Ints, Records, compiled_step
 from gridlib.relays.algorithms.boxes import HIGH, LOW, WATCHES_ROCOF, Summary
 from gridlib.relays.algorithms.facts import Facts
-from gridlib.relays.algorithms.kernel import DELAY, SETPOINT, envelope_row_at
+from gridlib.relays.algorithms.kernel import DELAY, SETPOINT, envelope_row_at, setpoint_deviation
 from gridlib.relays.rules import WHOLE_LOAD_TICKS
 
 NEVER = 1 << 40
-SAFETY_PU = 1e-11
-"""More than the rounding error of the simulator, so that a tie never decides a proof."""
+SAFETY_PU = 1e-12
+"""More than the rounding error of a trajectory, but less than the distance within which a threshold counts as met."""
 
 TOLERANCE = 0.15
 WIDEST_PU = 0.001
@@ -151,10 +151,10 @@ def _set_up_relays(
         highest = facts.space.lowest + ranges[stage, SETPOINT, HIGH]
         lowest = facts.space.lowest + ranges[stage, SETPOINT, LOW]
         finest = min(finest, (highest - lowest + 1) * case["setpoint_tick"])
-        relay["eager_setpoint"] = highest * case["setpoint_tick"] - 1
+        relay["eager_setpoint"] = setpoint_deviation(case, highest)
         relay["eager_wait"] = ranges[stage, DELAY, LOW] * case["steps_per_delay_tick"]
         relay["reluctant_setpoint"] = (
-            -math.inf if ranges[stage, WATCHES_ROCOF, HIGH] else lowest * case["setpoint_tick"] - 1
+            -math.inf if ranges[stage, WATCHES_ROCOF, HIGH] else setpoint_deviation(case, lowest)
         )
         relay["reluctant_wait"] = ranges[stage, DELAY, HIGH] * case["steps_per_delay_tick"]
         relay["eager_timer"] = relay["reluctant_timer"] = 0

@@ -13,7 +13,7 @@ from gridlib.relays.algorithms.conditions import Case, Problem
 from gridlib.relays.algorithms.kernel import Tables
 from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.bounds import needed_ticks, step_response_hz
-from gridlib.relays.inputs import Contingency, Governor
+from gridlib.relays.inputs import ROUNDING, Contingency, Governor
 from gridlib.relays.rules import SETPOINT_TICK_HZ, WHOLE_LOAD_TICKS
 from gridlib.relays.simulator import envelope_by_step, judge, simulate
 
@@ -91,7 +91,7 @@ class FactFinder:
         self.criteria = problem.criteria
         self.count = 0
         self.steps_stored = 0
-        self.setpoints_hz = np.arange(space.lowest, space.highest + 1, dtype=np.float64) * SETPOINT_TICK_HZ
+        self.setpoints_hz = np.arange(space.lowest, space.highest + 1, dtype=np.float64) * SETPOINT_TICK_HZ + ROUNDING
         steps = min(MOST_RESPONSE_STEPS, most_rows * (int(tables.cases["steps"].max()) + 1))
         dips = np.zeros((2, most_rows, len(self.setpoints_hz)), dtype=np.int32)
         self._facts = Facts(
@@ -133,10 +133,11 @@ class FactFinder:
             unshed.frequency_hz, self.setpoints_hz, facts.first_below[self.count], facts.longest_below[self.count]
         )
         piece = facts.tables.pieces[facts.tables.cases[index]["first_piece"]]
-        if piece["top_level"] >= 0:  # Otherwise the step is too long for this inertia, or nothing stops the fall.
+        if piece["trace"] > 0 and piece["determinant"] > 0:  # Otherwise the step is too long for this inertia.
             deviation = unshed.frequency_hz / contingency.nominal_hz - 1
             self._add_first_swing(row, case, deviation, _most_rise(case, piece, min(len(deviation), SWING_STEPS)))
-            if contingency.is_linear and self.steps_stored + len(deviation) <= len(facts.responses):
+            settles = contingency.is_linear and piece["top_level"] >= 0
+            if settles and self.steps_stored + len(deviation) <= len(facts.responses):
                 self._add_response(row, case, piece, len(deviation))
         self.count += 1
 

@@ -17,7 +17,7 @@ import numpy as np
 from gridlib.arrays import Ints, Records, compiled_step
 from gridlib.relays.algorithms.boxes import HIGH, LOW, WATCHES_ROCOF, Summary
 from gridlib.relays.algorithms.facts import SWING_STEPS, Facts
-from gridlib.relays.algorithms.kernel import DELAY, SETPOINT
+from gridlib.relays.algorithms.kernel import DELAY, SETPOINT, setpoint_deviation
 
 
 class Trips(NamedTuple):
@@ -96,7 +96,7 @@ def survives_first_swing(
         wait = ranges[stage, DELAY, HIGH] * known["steps_per_delay_tick"]
         if to_spare >> stage & 1:
             lowest = facts.space.lowest + ranges[stage, SETPOINT, LOW]
-            if _stays_below(ceiling, lowest * tables.cases[known["case"]]["setpoint_tick"] - 1, wait):
+            if _stays_below(ceiling, setpoint_deviation(tables.cases[known["case"]], lowest), wait):
                 return False
     return not (known["can_reach_floor"] and _reaches(ceiling, swing["floor"]))
 

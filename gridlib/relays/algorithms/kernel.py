@@ -17,7 +17,7 @@ from gridlib.arrays import Floats, Ints, Records, compiled_step
 from gridlib.relays.bounds import safe_ticks, shed_range_pct
 from gridlib.relays.contingencies import nominal_hz_of
 from gridlib.relays.criteria import Criteria
-from gridlib.relays.inputs import Contingency, steps_in, steps_within
+from gridlib.relays.inputs import ROUNDING, Contingency, steps_in, steps_within
 from gridlib.relays.rules import (
     DELAY_TICK_S,
     ROCOF_TICK_HZ_PER_S,
@@ -44,6 +44,7 @@ CASE = np.dtype(
         ("nominal_hz", "f8"),
         ("step_s", "f8"),
         ("setpoint_tick", "f8"),  # A tick of a setpoint, as a deviation.
+        ("tie", "f8"),  # A deviation this near to a threshold is at it, as in the simulator.
         ("rocof_tick", "f8"),  # A tick of a ROCOF setting, as a fall in one step.
         ("share", "f8"),
         ("steps", "i8"),
@@ -108,6 +109,7 @@ def tabulate(runs: Iterable[tuple[Contingency, float, float]], criteria: Criteri
             "nominal_hz": nominal_hz,
             "step_s": step_s,
             "setpoint_tick": SETPOINT_TICK_HZ / nominal_hz,
+            "tie": ROUNDING / nominal_hz,
             "rocof_tick": ROCOF_TICK_HZ_PER_S * step_s / nominal_hz,
             "share": share,
             "steps": steps_within(criteria.horizon_s, step_s),
@@ -123,15 +125,16 @@ def tabulate(runs: Iterable[tuple[Contingency, float, float]], criteria: Criteri
     nominal_hz = nominal_hz_of([contingency for contingency, _ in taken])
     below = criteria.limits_below(nominal_hz)
     limits = (*below, *criteria.limits_above(nominal_hz))
+    limits_hz = np.array([limit.frequency_hz for limit in limits], dtype=np.float64)
     envelope = [(0.0, -math.inf, math.inf)] + [
-        (row.time_s, row.min_hz / nominal_hz - 1, row.max_hz / nominal_hz - 1)
+        (row.time_s, (row.min_hz + ROUNDING) / nominal_hz - 1, (row.max_hz - ROUNDING) / nominal_hz - 1)
         for row in criteria.envelope_at(nominal_hz)
     ]
     allowed = [[steps_within(limit.max_s, step_s) for limit in limits] for _, step_s in taken]
     return Tables(
         np.array(cases, dtype=CASE),
         np.array(pieces, dtype=PIECE),
-        np.array([limit.frequency_hz / nominal_hz - 1 for limit in limits], dtype=np.float64),
+        (limits_hz - ROUNDING * np.sign(limits_hz - nominal_hz)) / nominal_hz - 1,
         len(below),
         np.array(allowed, dtype=np.int64).reshape(len(taken), len(limits)),
         np.array(envelope, dtype=ENVELOPE_ROW),
@@ -204,13 +207,14 @@ class Outcome(NamedTuple):
     """One case: the ticks shed, the stages tripped as bits, the lowest deviation, and the time over the limits.
 
     `overtime` is the sum over the limits of the excess time, as a share of the time allowed. Time outside the
-    envelope counts as it would for a limit that allows none.
+    envelope counts as it would for a limit that allows none. `events` measures the work that the run took.
     """
 
     shed: int
     tripped: int
     nadir: float
     overtime: float
+    events: int
 
 
 @compiled_step
@@ -224,13 +228,14 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
     relays = Relays(0, 0, 0)
     steps_left = case["steps"]
     place = case["first_piece"]
-    row = steps_outside = 0
+    row = steps_outside = events = 0
     while steps_left > 0:
         # One step, as the simulator takes it.
         fall = case["swing"] * (deficit + case["damping"] * deviation - regulation)
         deviation = min(max(deviation - fall, -RUNAWAY_PU), RUNAWAY_PU)
         nadir = min(nadir, deviation)
         steps_left -= 1
+        events += 1
         place, piece_top = _find_piece(tables.pieces, case["first_piece"], place, deviation)
         piece = tables.pieces[place]
         regulation += case["lag"] * (piece["saturated"] - piece["gain"] * deviation - regulation)
@@ -257,7 +262,13 @@ def run(tables: Tables, index: int, scheme: Ints, timers: Ints) -> Outcome:
             timers[len(scheme) + limit] += skipped + 1
         steps_outside += is_outside * (skipped + 1)
     overtime = _overtime(tables, index, timers, len(scheme)) + steps_outside / case["steps_per_delay_tick"]
-    return Outcome(relays.shed, relays.tripped, nadir, overtime)
+    return Outcome(relays.shed, relays.tripped, nadir, overtime, events)
+
+
+@compiled_step
+def setpoint_deviation(case: Any, ticks: int) -> float:
+    """The deviation at or below which a relay with this setpoint picks up."""
+    return float(ticks * case["setpoint_tick"] - 1 + case["tie"])
 
 
 @compiled_step
@@ -281,13 +292,13 @@ def _operate_relays(
     for stage in range(len(scheme)):
         if tripped >> stage & 1:
             continue
-        setpoint = scheme[stage, SETPOINT] * case["setpoint_tick"] - 1
+        setpoint = setpoint_deviation(case, scheme[stage, SETPOINT])
         if deviation > setpoint:
             timers[stage] = 0
             low = max(low, setpoint)
             continue
         if scheme[stage, ROCOF]:
-            needed_fall = scheme[stage, ROCOF] * case["rocof_tick"]
+            needed_fall = scheme[stage, ROCOF] * case["rocof_tick"] - case["tie"] * case["step_s"]
             if fall < needed_fall:
                 timers[stage] = 0
                 high = min(high, setpoint)

@@ -55,6 +55,8 @@ ENOUGH_NEAR = 10
 
 That happens with few contingencies and tight limits. With many, the mean shed is smooth, and one start is enough.
 """
+ENOUGH_WINS = 4
+"""But a result that this many attempts have each reached is unlikely to be beaten."""
 FEW_CONTINGENCIES = range(12, 20)
 """Enough for a narrow optimum that the chains agree in missing, and so few that restarts cost little."""
 MOST_REPAIRS = 8
@@ -91,6 +93,7 @@ class Tournament:
         self.watched = np.zeros(len(tables.cases), dtype=bool)
         self.attempts = 0
         self.first_rounds: list[Entry] = []
+        self.winners: list[Entry] = []
 
     def play(self, stages: int, starts: Sequence[Ints] = ()) -> Entry:
         """The best scheme found. It is never worse than any of `starts`."""
@@ -110,7 +113,8 @@ class Tournament:
             return False
         near = sum(entry.rank <= (0, best.mean_ticks + NEAR_TICKS) for entry in self.first_rounds)
         is_cheap = weighed in FEW_CONTINGENCIES and self.attempts < MOST_RESTARTS // 2
-        return is_cheap or near < ENOUGH_NEAR * self.attempts * self.budget.scale**0.6
+        is_confirmed = sum(entry.rank == best.rank for entry in self.winners) >= ENOUGH_WINS * max(1, self.budget.scale)
+        return is_cheap or (near < ENOUGH_NEAR * self.attempts * self.budget.scale**0.6 and not is_confirmed)
 
     def _attempt(self, stages: int, given: Sequence[Entry], severity: float, rival: Ints | None = None) -> Entry:
         """All the rounds, once. Half of the first chains start near the `rival`, if there is one."""
@@ -133,7 +137,8 @@ class Tournament:
                 if self.budget.stopped:
                     return entries[0]
                 advance(number)
-        return self._repair(entries[0], plan._replace(hot=1.5), severity)
+        self.winners.append(self._repair(entries[0], plan._replace(hot=1.5), severity))
+        return self.winners[-1]
 
     def _scaled(self, plan: Round, stages: int) -> Round:
         """More effort buys both more chains and longer ones."""
