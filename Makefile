@@ -45,7 +45,7 @@ clean:
 	@$(PIP) --requirement requirements.txt
 	@$(PIP) --no-deps --no-build-isolation --editable .
 	@echo "Compiling the inner loops"
-	@$(BIN)/gridlib relays design thesis --max-lost 2 --effort 0.01 > /dev/null 2>&1 || true
+	@$(BIN)/gridlib relays design thesis --effort 0.05 > /dev/null 2>&1 || true
 	@for objective in saifi saidi; do $(BIN)/gridlib reclosers textbook --count 2 --objective $$objective > /dev/null; done
 	@$(BIN)/gridlib outage koppen > /dev/null
 	@for case in six-bus ieee30; do $(BIN)/gridlib blackstart $$case > /dev/null 2>&1; done

@@ -33,12 +33,23 @@ def rounded_down(bound_pct):
 
 
 def relay_design():
-    design = measured("relays", "gridlib relays design thesis")
+    design = measured("relays", "gridlib relays design thesis --limits thesis-table-1", status="feasible")
     return [
         f"all {design['outages']} outages, and shed {design['mean_shed_pct']:.1f} %",
-        f"Under the default rules, no settings can shed less than {rounded_down(design['bound_pct'])} %",
-        f"falls to {design['nadir_hz']:.2f} Hz and rises to {design['peak_hz']:.2f} Hz",
-        "Table 1 has a generator trip at once below {} Hz or above {} Hz".format(*TRIP_AT_ONCE_HZ),
+        "Table 1, so the frequency never reaches {} or {} Hz".format(*TRIP_AT_ONCE_HZ),
+        "thesis-table-1",
+    ]
+
+
+def relay_proofs():
+    figures = ledger.benchmark("relays_proofs")
+    default = next(row for row in figures["proofs"] if row["prove"])
+    searched, table_1 = figures["others"][:2]
+    assert default["status"] == table_1["status"] == "optimal"
+    assert table_1["mean_shed_pct"] == searched["mean_shed_pct"]
+    return [
+        f"shows in {math.ceil(table_1['seconds'])} s that this design is optimal",
+        f"optimum is {default['mean_shed_pct']:.2f} %, proved in {math.ceil(default['seconds'])} s",
     ]
 
 
@@ -136,7 +147,8 @@ def black_start_mpec():
 
 
 SOURCES = [
-    (relay_design, "gridlib relays design thesis"),
+    (relay_design, "gridlib relays design thesis --limits thesis-table-1"),
+    (relay_proofs, "python benchmarks/relays_proofs.py"),
     (relays_like_for_like, "python benchmarks/relays.py"),
     (relay_verdicts, "gridlib reproduce relays"),
     (blocks_for_a_year, "python benchmarks/blocks.py"),

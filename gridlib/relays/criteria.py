@@ -72,7 +72,7 @@ class Criteria:
     ----------
     limits
         The generators' limits. The default is the thesis's Table 11, at the same distances from any nominal frequency.
-        `thesis_table_1` gives stricter ones, which limit over-frequency too.
+        `thesis_table_1` gives others, which forbid a deep dip and limit over-frequency.
     band_hz
         How far from nominal the frequency may settle, in Hz.
     horizon_s
