@@ -205,11 +205,14 @@ def describe_units(systems: list[System]) -> Summary:
 
 def _at_50_or_60_hz(read: Callable[..., Any], path: Path, conventions: Conventions, warn: Warn) -> Any:
     """These files do not say which nominal frequency they are for."""
+    warnings: list[str] = []
     try:
-        read(path, 50.0, conventions=conventions, warn=lambda _: None)
+        found = read(path, 50.0, conventions=conventions, warn=warnings.append)
     except InputError:
         return read(path, 60.0, conventions=conventions, warn=warn)
-    return read(path, 50.0, conventions=conventions, warn=warn)
+    for warning in warnings:
+        warn(warning)
+    return found
 
 
 def _settings(path: Path, **options: Any) -> Summary:

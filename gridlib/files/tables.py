@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
@@ -43,7 +43,7 @@ class Table:
     decimal_mark: str | None = None
     rows: list[Row] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
-    first_rows: dict[tuple[str, str], int] = field(default_factory=dict, repr=False)
+    first_rows: dict[Hashable, int] = field(default_factory=dict, repr=False)
 
     def convert(self, make: Callable[[Row], Item]) -> list[Item]:
         """Make something of each row, and raise one `InputError` for all the rows that are wrong."""
@@ -94,9 +94,15 @@ class Row:
     def key(self, column: str) -> str:
         """A name that no earlier row may have."""
         name = self.text(column)
-        if name and (first := self.table.first_rows.setdefault((column, name), self.number)) != self.number:
-            raise InputError(f'{column} "{name}" is already in row {first}.')
+        if name:
+            self.refuse_repeat((column, name), f'{column} "{name}"')
         return name
+
+    def refuse_repeat(self, key: Hashable, subject: str) -> None:
+        """Refuse this row if an earlier one had the same key. The error starts with `subject`."""
+        first = self.table.first_rows.setdefault(key, self.number)
+        if first != self.number:
+            raise InputError(f"{subject} is already in row {first}.")
 
     def truth(self, column: str) -> bool:
         """A cell that says yes or no. An empty one says no."""
