@@ -63,6 +63,9 @@ NAMES = {
         "Criteria": "relays.criteria:Criteria",
         "Limit": "relays.criteria:Limit",
     },
+    "relays.algorithms.kernel": {
+        name: f"relays.algorithms.tables:{name}" for name in ("CASE", "LEVELS", "PIECE", "tabulate")
+    },
     "relays.algorithms.relaxation": {"lower_bound_pct": "relays.search:lower_bound_pct"},
     "relays.contingencies": {
         **_CONTINGENCIES,

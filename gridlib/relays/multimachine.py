@@ -55,8 +55,8 @@ class Transmission:
     base_mva
         The base of those reactances, in MVA.
     swing_decay_per_s
-        How fast the swings between machines die out, owing to damper windings and stabilisers. Their size falls by
-        this share each second. The default gives a swing of 1 Hz a damping ratio of 8 %.
+        How fast the swings between machines die out, owing to damper windings and stabilisers. Their size falls as
+        exp(-swing_decay_per_s * t). The default gives a swing of 1 Hz a damping ratio of 8 %.
     """
 
     load_mw: Mapping[str, float]

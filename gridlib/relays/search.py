@@ -20,6 +20,7 @@ from gridlib.proofs import checked_bound
 from gridlib.relays.algorithms import schemes
 from gridlib.relays.algorithms.branch_and_bound import WORK, BranchAndBound
 from gridlib.relays.algorithms.conditions import Condition, list_conditions, pose
+from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.algorithms.tournament import Tournament
 from gridlib.relays.bounds import CASES_BETWEEN_CHECKS, needed_ticks, steady_state_bound_pct
 from gridlib.relays.contingencies import (
@@ -175,10 +176,7 @@ def design(
     """
     started = time.perf_counter()
     budget = effort.start()
-    check_steps(criteria)
-    space = schemes.space_for(rules, nominal_hz_of(contingencies))
-    cases = _with_shares(contingencies)
-    _check_size(cases, rules, criteria)
+    space, cases = _prepare(contingencies, rules, criteria)
 
     hopeless = _find_hopeless(cases, rules, criteria, budget)
     in_reach = [case for case in cases if trajectory_key(case) not in hopeless]
@@ -241,10 +239,7 @@ def lower_bound_pct(
     must_stop
         A function that is called now and then. The bound so far is returned once it gives True.
     """
-    check_steps(criteria)
-    space = schemes.space_for(rules, nominal_hz_of(contingencies))
-    cases = _with_shares(contingencies)
-    _check_size(cases, rules, criteria)
+    space, cases = _prepare(contingencies, rules, criteria)
     budget = Effort(should_stop=must_stop).start()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         proof = BranchAndBound(pose(cases, rules, criteria, budget.must_stop), space, budget, pool, SIZE_TICK_PCT)
@@ -284,18 +279,17 @@ def design_by_stage_count(
     return designs
 
 
-def _with_shares(contingencies: Sequence[Contingency]) -> list[Contingency]:
-    """One contingency for each trajectory, with weights that add up to 1."""
+def _prepare(contingencies: Sequence[Contingency], rules: Rules, criteria: Criteria) -> tuple[Space, list[Contingency]]:
+    """The settings that the rules allow, and one contingency for each trajectory, with weights that add up to 1."""
+    check_steps(criteria)
+    space = schemes.space_for(rules, nominal_hz_of(contingencies))
     cases = distinct(contingencies)
-    return [replace(case, weight=share) for case, share in zip(cases, shares(cases), strict=True)]
-
-
-def _check_size(cases: Sequence[Contingency], rules: Rules, criteria: Criteria) -> None:
     if len(cases) * len(list_conditions(cases, rules, criteria)) > MOST_CASES:
         raise InputError(
             f"{len(cases):,} outages with a margin of {rules.margin_pct:g} % make more than the limit of "
             f"{MOST_CASES:,} trajectories. Lower --max-lost or --margin-pct."
         )
+    return space, [replace(case, weight=share) for case, share in zip(cases, shares(cases), strict=True)]
 
 
 def _find_hopeless(

@@ -6,8 +6,8 @@ from systems import random_system, random_ticks, settings_of
 
 from gridlib import relays
 from gridlib.relays.algorithms.annealer import survey
-from gridlib.relays.algorithms.kernel import tabulate
 from gridlib.relays.algorithms.rough import with_few_governors
+from gridlib.relays.algorithms.tables import tabulate
 
 
 @pytest.mark.parametrize("headroom", [False, True])

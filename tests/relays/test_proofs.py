@@ -13,7 +13,7 @@ from gridlib.errors import BoundError
 from gridlib.relays import Criteria, EnvelopeRow, Governor, Limit, Rules, Stage, paper, search
 from gridlib.relays.algorithms import branch_and_bound
 from gridlib.relays.algorithms.annealer import survey
-from gridlib.relays.algorithms.kernel import tabulate
+from gridlib.relays.algorithms.tables import tabulate
 from gridlib.relays.contingencies import shares, with_errors
 from gridlib.relays.margins import errors_within
 

@@ -11,7 +11,7 @@ from gridlib.effort import Effort
 from gridlib.files.relays import read_system, read_systems
 from gridlib.relays import Criteria, Rules, System, Unit, paper
 from gridlib.relays.algorithms.annealer import survey
-from gridlib.relays.algorithms.kernel import tabulate
+from gridlib.relays.algorithms.tables import tabulate
 from gridlib.relays.bounds import needed_ticks
 from gridlib.relays.contingencies import with_errors
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from gridlib.arrays import Ints, Records, compiled, compiled_step
 from gridlib.random_numbers import random_index, uniform
-from gridlib.relays.algorithms.kernel import DELAY, ROCOF, SETPOINT, SIZE, Tables, run
+from gridlib.relays.algorithms.kernel import DELAY, ROCOF, SETPOINT, SIZE, run
 from gridlib.relays.algorithms.moves import Space, copy_scheme, propose
+from gridlib.relays.algorithms.tables import Tables
 from gridlib.relays.rules import SETPOINT_TICK_HZ
 
 

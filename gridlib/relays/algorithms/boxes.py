@@ -35,9 +35,8 @@ BITS_IN_WORD = 1 << WORD_SHIFT
 class Boxes(NamedTuple):
     """Many boxes. The first index of each array is the box's slot."""
 
-    ranges: (
-        Records  # By stage, by SETPOINT, DELAY or WATCHES_ROCOF, and by LOW or HIGH. Setpoints count from the lowest.
-    )
+    # By stage, by SETPOINT, DELAY or WATCHES_ROCOF, and by LOW or HIGH. Setpoints count from the lowest.
+    ranges: Records
     most_between: Records  # By i and j: the most that P[j] - P[i] can be.
     known: Records  # By the row of a case.
     cost: Floats  # A lower bound on the mean shed, in ticks. It is infinite once the box is dropped.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gridlib.relays.algorithms.kernel import Tables, tabulate
+from gridlib.relays.algorithms.tables import Tables, tabulate
 from gridlib.relays.contingencies import with_errors
 from gridlib.relays.criteria import Criteria
 from gridlib.relays.inputs import Contingency

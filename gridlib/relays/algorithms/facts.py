@@ -10,8 +10,8 @@ import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records, compiled
 from gridlib.relays.algorithms.conditions import Case, Problem
-from gridlib.relays.algorithms.kernel import Tables
 from gridlib.relays.algorithms.moves import Space
+from gridlib.relays.algorithms.tables import Tables
 from gridlib.relays.bounds import needed_ticks, step_response_hz
 from gridlib.relays.inputs import ROUNDING, Contingency, Governor
 from gridlib.relays.rules import SETPOINT_TICK_HZ, WHOLE_LOAD_TICKS

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from gridlib.arrays import Ints, Records, compiled, compiled_step
 from gridlib.random_numbers import random_index, uniform
-from gridlib.relays.algorithms.kernel import DELAY, ROCOF, SETPOINT, SIZE, Tables
+from gridlib.relays.algorithms.kernel import DELAY, ROCOF, SETPOINT, SIZE
+from gridlib.relays.algorithms.tables import Tables
 from gridlib.relays.rules import WHOLE_LOAD_TICKS
 
 STEEPEST_ROCOF_TICKS = 200

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlib.relays.algorithms.conditions import Problem
-from gridlib.relays.algorithms.kernel import Tables, tabulate
+from gridlib.relays.algorithms.tables import Tables, tabulate
 from gridlib.relays.inputs import ROUNDING, Contingency, Governor
 
 MOST_GOVERNORS = 12

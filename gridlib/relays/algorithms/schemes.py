@@ -6,8 +6,9 @@ import numpy as np
 
 from gridlib.arrays import Ints
 from gridlib.relays.algorithms.annealer import survey
-from gridlib.relays.algorithms.kernel import DELAY, SETPOINT, SIZE, Tables
+from gridlib.relays.algorithms.kernel import DELAY, SETPOINT, SIZE
 from gridlib.relays.algorithms.moves import Space, obeys
+from gridlib.relays.algorithms.tables import Tables
 from gridlib.relays.inputs import Settings, Stage
 from gridlib.relays.rules import DELAY_TICK_S, ROCOF_TICK_HZ_PER_S, SETPOINT_TICK_HZ, SIZE_TICK_PCT, Rules
 

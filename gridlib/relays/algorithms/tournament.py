@@ -18,9 +18,10 @@ from gridlib.arrays import Ints
 from gridlib.effort import Budget
 from gridlib.relays.algorithms.annealer import Schedule, anneal, survey
 from gridlib.relays.algorithms.conditions import Problem
-from gridlib.relays.algorithms.kernel import DELAY, ROCOF, SETPOINT, SIZE, Tables
+from gridlib.relays.algorithms.kernel import DELAY, ROCOF, SETPOINT, SIZE
 from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.algorithms.rough import rough_tables
+from gridlib.relays.algorithms.tables import Tables
 from gridlib.relays.rules import SIZE_TICK_PCT, WHOLE_LOAD_TICKS
 
 
