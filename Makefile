@@ -22,7 +22,7 @@ browser: book
 	$(BIN)/python -m pytest --numprocesses 2 tests/browser/pages_test.py
 
 install-check: .venv/ready
-	$(BIN)/python scripts/check_install.py
+	$(BIN)/python scripts/check_install.py $(INSTALL_OPTIONS)
 
 released-pages: .venv/ready
 	$(BIN)/python scripts/run_released_pages.py
