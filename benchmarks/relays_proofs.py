@@ -1,4 +1,4 @@
-"""Part I's proofs: the time that each takes, and the bound against time beside the MILP's. About twelve minutes."""
+"""Part I's proofs: the time that each takes, and the bound against time beside the MILP's. About ten minutes."""
 
 from __future__ import annotations
 
@@ -22,9 +22,9 @@ TIME_LIMIT_S = 120
 MILP_LIMITS_S = (20, TIME_LIMIT_S)
 PROVE = ("--prove", "--time-limit", str(TIME_LIMIT_S))
 TABLE_1 = ("--limits", "thesis-table-1")
-THESIS_LIKE_SEEDS = (11, 12, 13)
-HEAVILY_LOADED_SEEDS = (111, 112)
-"""None of these systems served in tuning the branch and bound."""
+THESIS_LIKE_SEEDS = (12, 21, 22, 23)
+HEAVILY_LOADED_SEEDS = (111, 121, 122)
+"""Seeds 12 and 111 are the hardest of the systems that served in tuning the branch and bound. The others did not."""
 
 
 def command(*arguments: str) -> Figures:

@@ -18,7 +18,7 @@ from gridlib.effort import Budget, Effort
 from gridlib.errors import InputError
 from gridlib.proofs import checked_bound
 from gridlib.relays.algorithms import schemes
-from gridlib.relays.algorithms.branch_and_bound import WORK, BranchAndBound
+from gridlib.relays.algorithms.branch_and_bound import BranchAndBound, usual_work
 from gridlib.relays.algorithms.conditions import Condition, list_conditions, pose
 from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.algorithms.tournament import Tournament
@@ -163,8 +163,8 @@ def design(
     starts
         Settings to start from, such as those in use. The design is no worse than any of them that obeys the rules.
     prove
-        Go on until the design is proved optimal. That takes about a minute for five units and four stages, and can
-        take far too long on a larger problem. So give `effort` a time limit.
+        Go on until the design is proved optimal. That usually takes under a minute for five units and four stages,
+        and can take far too long on a larger problem. So give `effort` a time limit.
 
     Examples
     --------
@@ -194,7 +194,7 @@ def design(
                 proof = BranchAndBound(problem, space, budget, pool, weight * SIZE_TICK_PCT)
                 if is_passed:
                     proof.offer(scheme, found.mean_ticks)
-                proof.run(math.inf if prove else budget.scale * WORK)
+                proof.run(math.inf if prove else budget.scale * usual_work(problem))
             bound_pct = proof.bound_pct
             # The proof also counts settings that settle on the very edge of the band, which the search keeps clear of.
             if proof.best is not None and (
@@ -242,8 +242,9 @@ def lower_bound_pct(
     space, cases = _prepare(contingencies, rules, criteria)
     budget = Effort(should_stop=must_stop).start()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        proof = BranchAndBound(pose(cases, rules, criteria, budget.must_stop), space, budget, pool, SIZE_TICK_PCT)
-        proof.run(effort * WORK)
+        problem = pose(cases, rules, criteria, budget.must_stop)
+        proof = BranchAndBound(problem, space, budget, pool, SIZE_TICK_PCT)
+        proof.run(effort * usual_work(problem))
     return proof.bound_pct
 
 

@@ -16,6 +16,7 @@ from gridlib.relays.algorithms.facts import FactFinder
 from gridlib.relays.algorithms.kernel import DELAY, SETPOINT
 from gridlib.relays.algorithms.relaxation import find_cost, make_scratch
 from gridlib.relays.algorithms.schemes import space_for
+from gridlib.relays.algorithms.shared_sizes import share_sizes
 
 SEEDS = range(60)
 
@@ -84,7 +85,9 @@ def test_a_box_keeps_the_settings_that_pass_and_costs_no_more_than_they_shed(see
             boxes = type(point)(*(array.copy() for array in point))
             widen(boxes, space, random)
             for is_thorough in (np.False_, np.True_, np.True_):
-                find_cost(finder.facts, boxes, 0, cutoff, is_thorough, make_scratch(finder.facts, stages))
+                scratch = make_scratch(finder.facts, stages)
+                find_cost(finder.facts, boxes, 0, cutoff, is_thorough, scratch)
+                share_sizes(finder.facts, boxes, 0, cutoff, scratch)
                 assert boxes.cost[0] <= mean_ticks + 1e-7
                 assert (boxes.most_between >= point.most_between).all()
                 assert (boxes.ranges[..., LOW] <= point.ranges[..., LOW]).all()

@@ -91,14 +91,15 @@ def fill_with_scheme(boxes: Boxes, slot: int, scheme: Ints, space: Space) -> Non
 @compiled_step
 def copy_box(source: Boxes, slot: int, target: Boxes, target_slot: int) -> None:
     """Copy one box over another."""
-    _copy(source.ranges[slot], target.ranges[target_slot])
-    _copy(source.most_between[slot], target.most_between[target_slot])
-    _copy(source.known[slot], target.known[target_slot])
+    copy_array(source.ranges[slot], target.ranges[target_slot])
+    copy_array(source.most_between[slot], target.most_between[target_slot])
+    copy_array(source.known[slot], target.known[target_slot])
     target.cost[target_slot] = source.cost[slot]
 
 
 @compiled_step
-def _copy(source: Records, target: Records) -> None:
+def copy_array(source: Records, target: Records) -> None:
+    """Copy without the checks and the temporary array that an assignment to a slice brings."""
     source_values = source.flat
     target_values = target.flat
     for index in range(source.size):

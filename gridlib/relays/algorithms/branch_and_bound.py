@@ -1,9 +1,9 @@
 """A proved lower bound on the mean shed, by depth-first branch and bound with iterative deepening.
 
 A *round* proves that no settings shed less than its target. All the settings within the rules start in one box.
-`relaxation` gives a box its cost, and `branching` splits it. A box is dropped once its cost reaches the target, and the
-round is over when no box is left. Each round has a higher target than the last, and the final one has the mean shed of
-the best design known. That design is then optimal.
+`relaxation` gives a box its cost, `shared_sizes` shrinks it, and `branching` splits it. A box is dropped once its cost
+reaches the target, and the round is over when no box is left. Each round has a higher target than the last, and the
+final one has the mean shed of the best design known. That design is then optimal.
 
 A near target makes the relaxation strong and guides the branching, so the rounds cost less than one best-first search.
 Boxes are split in batches that do not depend on the number of threads, so neither does the result.
@@ -27,10 +27,13 @@ from gridlib.relays.algorithms.conditions import Problem
 from gridlib.relays.algorithms.facts import FactFinder
 from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.algorithms.relaxation import CHECKS_IN_A_STRIDE, find_cost, make_scratch
+from gridlib.relays.algorithms.shared_sizes import share_sizes
 from gridlib.relays.rules import SIZE_TICK_PCT, WHOLE_LOAD_TICKS
 
-WORK = 50_000_000
+WORK = 60_000_000
 """The work at an effort of 1. Its unit is a stride of the interval simulation, or a test of the first swing."""
+FEW_CONTINGENCIES = 31
+"""A larger problem gets half the work, because its search takes longer and its bound gains less."""
 
 CLOSE_TICKS = 19.9
 SHARE_ONCE_CLOSE = 0.15
@@ -46,9 +49,22 @@ SPARE_ROWS = 8
 GROWTH = 4.0
 """Each target is set so that its round should take this many times the work of the last."""
 PATIENCE = 5.0
-"""A round is given up, for a lower target, once it has taken this many times what it should."""
+"""The target of a round falls once it has taken this many times what it should."""
+RETREAT = 0.2
+"""It falls this share of the way back to the last target, and twice as far each time."""
+OPTIMISM = 3.0
+"""The growth slows near the optimum. So the goal is tried even if it seems to need this many times the work left."""
+LONGEST_LEAP = 2.3
+"""In steps of GROWTH."""
+RESERVE = 0.15
+"""This share of the work is kept for a lower target, in case that attempt fails."""
 LEAST_STEP_TICKS = 0.2
 SMALL_ROUND = 200_000
+
+
+def usual_work(problem: Problem) -> float:
+    """The work that a problem may have at an effort of 1."""
+    return WORK if len(problem.contingencies) <= FEW_CONTINGENCIES else WORK / 2
 
 
 class Round(NamedTuple):
@@ -98,7 +114,9 @@ class BranchAndBound:
         if self.is_ready:
             alone = empty_boxes(1, self.stages, self.most_rows)
             fill_with_scheme(alone, 0, scheme, self.space)
-            find_cost(self.finder.facts, alone, 0, math.inf, np.True_, make_scratch(self.finder.facts, self.stages))
+            scratch = make_scratch(self.finder.facts, self.stages)
+            find_cost(self.finder.facts, alone, 0, math.inf, np.True_, scratch)
+            share_sizes(self.finder.facts, alone, 0, mean_ticks + IMPROVEMENT_TICKS, scratch)
             checked_bound(SIZE_TICK_PCT * alone.cost[0], SIZE_TICK_PCT * mean_ticks, "the mean shed")
         if mean_ticks < self.best_ticks:
             self.best = scheme
@@ -117,20 +135,20 @@ class BranchAndBound:
             goal_ticks, work_left = self._goal(first_ticks, last, most_work)
             work_in_time = max(work_a_second * self.budget.seconds_left, GROWTH * SMALL_ROUND)
             plan = self._plan(last, step_ticks, goal_ticks, min(work_left, work_in_time))
-            if plan is None:
-                if work_in_time >= work_left:
-                    return
+            if plan is not None:
+                work_left = min(work_left, work_in_time)
+            elif work_in_time < work_left:  # Small rounds use up the time that is left.
                 plan = Round(min(self.best_ticks, last.target_ticks + LEAST_STEP_TICKS), last.work)
-            work_before = self.work
-            is_proved = self._run_round(plan.target_ticks, min(most_work, self.work + PATIENCE * plan.work))
-            done = Round(plan.target_ticks, max(self.work - work_before, SMALL_ROUND / GROWTH))
+            else:
+                return
+            slack_ticks = CLOSE_TICKS if goal_ticks == self.best_ticks - CLOSE_TICKS else 0.0
+            done = self._run_round(plan, last, slack_ticks, work_left)
+            if done is None:
+                return
+            self.budget.report(f"no settings shed less than {np.floor(100 * self.bound_pct + 1e-4) / 100:.2f} %")
             growth = max(done.work / last.work, 1.5)
             step_ticks = (done.target_ticks - last.target_ticks) * min(2.0, math.log(GROWTH) / math.log(growth))
-            if is_proved:
-                last = done
-                self.budget.report(f"no settings shed less than {np.floor(100 * self.bound_pct + 1e-4) / 100:.2f} %")
-            elif step_ticks <= LEAST_STEP_TICKS:  # The work jumps here, so expect more of it.
-                last = last._replace(work=done.work / GROWTH)
+            last = done
 
     def _goal(self, first_ticks: float, last: Round, most_work: float) -> tuple[float, float]:
         """The highest target that is worth a round, and the work left for it."""
@@ -151,32 +169,51 @@ class BranchAndBound:
         if steps_that_fit < 0.1:
             return None
         steps_to_the_end = (goal_ticks - last.target_ticks) / step_ticks
-        if steps_to_the_end <= min(steps_that_fit, 1.6):
+        if steps_to_the_end <= min(steps_that_fit + math.log(OPTIMISM, GROWTH), LONGEST_LEAP):
             return Round(goal_ticks, last.work * GROWTH ** max(steps_to_the_end, 1))
         # Two last rounds of much the same size would waste the first of them.
         steps = 1.0 if steps_that_fit > 1.8 else steps_that_fit
         return Round(min(last.target_ticks + steps * step_ticks, goal_ticks), last.work * GROWTH**steps)
 
-    def _run_round(self, target_ticks: float, most_work: float) -> bool:
-        """Split the boxes on top of the stack until none is left. False if the work or the time runs out first."""
-        roots = fill_with_all_settings(self.stack, self.space)
-        scratch = make_scratch(self.finder.facts, self.stages)
-        for slot in range(roots):
-            if self.budget.must_stop():
-                return False
-            find_cost(self.finder.facts, self.stack, slot, target_ticks - IMPROVEMENT_TICKS, np.False_, scratch)
-        self.work += int(scratch.workspace.work[0])
-        height = self._sort_top(0, roots, target_ticks - IMPROVEMENT_TICKS)
+    def _run_round(self, plan: Round, last: Round, slack_ticks: float, work_left: float) -> Round | None:
+        """Split the boxes on top of the stack until none is left. None if the work or the time runs out first.
+
+        The target falls if the round runs long, and to `slack_ticks` below any better scheme that turns up. A box that
+        was dropped at a higher target would be dropped at a lower one too, so no work is lost.
+        """
+        work_before = self.work
+        most_work = work_before + work_left
+        patience = min(PATIENCE * plan.work, (1 - RESERVE) * work_left)
+        retreat_at = work_before + patience
+        nearest_ticks = min(plan.target_ticks, last.target_ticks + LEAST_STEP_TICKS)
+        retreat = RETREAT
+        target_ticks = plan.target_ticks
+        height = self._fill_stack(target_ticks - IMPROVEMENT_TICKS)
         while height:
             if self.work >= most_work or self.budget.must_stop():
-                return False
+                return None
+            if self.work >= retreat_at:
+                target_ticks -= retreat * max(target_ticks - nearest_ticks, 0)
+                retreat = min(2 * retreat, 1.0)
+                retreat_at = self.work + min(patience, (most_work - self.work) / 3)
+            target_ticks = min(target_ticks, self.best_ticks - slack_ticks)
             work_for_a_split = self.work / self.splits if self.splits else math.inf
             count = min(height, 1 + int(WORK_IN_A_BATCH / work_for_a_split))
-            height = self._split_top(height, count, min(target_ticks, self.best_ticks) - IMPROVEMENT_TICKS)
+            height = self._split_top(height, count, target_ticks - IMPROVEMENT_TICKS)
         is_exhausted = target_ticks >= self.best_ticks or target_ticks > WHOLE_LOAD_TICKS
         reached_ticks = self.best_ticks if is_exhausted else target_ticks - IMPROVEMENT_TICKS
         self.proved_ticks = max(self.proved_ticks, min(reached_ticks, self.unsplit_ticks))
-        return True
+        return Round(target_ticks, max(self.work - work_before, SMALL_ROUND / GROWTH))
+
+    def _fill_stack(self, cutoff: float) -> int:
+        """Put all the settings on the stack, and return its height. After a stop, some boxes keep their cost of 0."""
+        roots = fill_with_all_settings(self.stack, self.space)
+        scratch = make_scratch(self.finder.facts, self.stages)
+        for slot in range(roots):
+            if not self.budget.must_stop():
+                find_cost(self.finder.facts, self.stack, slot, cutoff, np.False_, scratch)
+        self.work += int(scratch.workspace.work[0])
+        return self._sort_top(0, roots, cutoff)
 
     def _split_top(self, height: int, count: int, cutoff: float) -> int:
         """Replace the top boxes by those of their halves that are left, and return the new height."""

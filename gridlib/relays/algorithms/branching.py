@@ -17,24 +17,30 @@ from gridlib.relays.algorithms.facts import Facts
 from gridlib.relays.algorithms.kernel import DELAY, SETPOINT, SIZE, run
 from gridlib.relays.algorithms.moves import copy_scheme
 from gridlib.relays.algorithms.relaxation import Scratch, find_cost
+from gridlib.relays.algorithms.shared_sizes import share_sizes, weigh_runs
 
 IMPROVEMENT_TICKS = 1e-6
 WHOLE, LOWER, UPPER = range(3)
 
-# These guide the choice of a split, and cannot make a bound false. They were tuned on six systems of five units.
+# These guide the choice of a split, and cannot make a bound false. They were tuned on eight systems of five units.
 TYPICAL_STAGE_TICKS = 300
-IMPORTANCE_POWER = 0.75  # The setpoint and the delay of a small stage matter less.
-DELAY_POWER = -0.3  # A tenth of a second matters less in a long delay.
-DELAY_WIDTH = 350
+SIZE_POWER = 0.9  # The setpoint and the delay of a small stage matter less.
+TYPICAL_DOUBT = 0.4
+LEAST_DOUBT = 0.1
+DOUBT_POWER = 0.4  # So do those of a stage that most cases are sure to trip, or sure not to.
+DELAY_POWER = -0.4  # A tenth of a second matters less in a long delay.
+DELAY_WIDTH = 500
+SUM_WIDTH = 1.3
 SUM_SCALE_TICKS = 200
 SUM_OFFSET_TICKS = 80  # A tick matters more in a small sum, which more cases shed.
+SUM_POWER = 0.3
 MOST_TRIALS = 8
-NARROWEST_TRIAL = 0.25
-WIDTH_BONUS = 0.5
-OPEN_HALF = 0.3
+NARROWEST_TRIAL = 0.2
+WIDTH_BONUS = 0.25
+OPEN_HALF = 0.4
 
-SIDE = np.dtype([("width", "f8"), ("column", "i8"), ("stage", "i8"), ("middle", "i8")])
-"""A stage's setpoint or delay, or the load of the stages up to it. The lower half ends at `middle`."""
+SIDE = np.dtype([("width", "f8"), ("column", "i8"), ("first", "i8"), ("stage", "i8"), ("middle", "i8")])
+"""A stage's setpoint or delay, or the load of the stages from `first` to it. The lower half ends at `middle`."""
 
 
 FINDINGS = np.dtype(
@@ -66,15 +72,23 @@ def split_each(
     stages = len(best)
     scheme = best.copy()
     timers = np.zeros(stages + len(facts.tables.limits), dtype=np.int64)
-    sides = np.zeros(3 * stages, dtype=SIDE)
+    sides = np.zeros(stages * (stages + 2), dtype=SIDE)
     for slot in slots:
         boxes.cost[slot + offset] = math.inf
-        count = _list_sides(boxes.ranges[slot], boxes.most_between[slot], sides)
+        if boxes.cost[slot] >= cutoff:  # The cutoff has fallen since the box was made.
+            boxes.cost[slot] = math.inf
+            continue
+        share_sizes(facts, boxes, slot, cutoff, scratch)
+        if boxes.cost[slot] < math.inf:
+            find_cost(facts, boxes, slot, cutoff, np.bool_(False), scratch)
+        if boxes.cost[slot] == math.inf:
+            continue
+        count = _list_sides(facts, boxes, slot, sides, scratch)
         if not count or sides[0]["width"] < facts.thorough_width:
             find_cost(facts, boxes, slot, cutoff, np.bool_(True), scratch)
             if boxes.cost[slot] == math.inf:
                 continue
-            count = _list_sides(boxes.ranges[slot], boxes.most_between[slot], sides)
+            count = _list_sides(facts, boxes, slot, sides, scratch)
         middle_scheme(boxes.ranges[slot], boxes.most_between[slot], facts.space, scheme)
         if _try_scheme(facts, scheme, boxes.known[slot], found, timers, scratch):
             copy_scheme(scheme, best)
@@ -112,31 +126,40 @@ def _try_scheme(facts: Facts, scheme: Ints, known: Records, found: Any, timers: 
 
 
 @compiled_step
-def _list_sides(ranges: Records, most_between: Records, sides: Records) -> int:
+def _list_sides(facts: Facts, boxes: Boxes, slot: int, sides: Records, scratch: Scratch) -> int:
     """List the sides that can be split, widest first. A width guesses how many ticks of shed the side hides."""
+    ranges = boxes.ranges[slot]
+    most_between = boxes.most_between[slot]
+    weigh_runs(facts, boxes.known[slot], scratch.usage)
     count = 0
     for stage in range(len(ranges)):
-        importance = ((most_between[stage, stage + 1] + 0.1) / TYPICAL_STAGE_TICKS) ** IMPORTANCE_POWER
+        doubt = LEAST_DOUBT
+        for row in range(len(facts.rows)):
+            doubt += facts.rows[row]["share"] * (scratch.may_trip[row] >> stage & 1)
+        importance = ((most_between[stage, stage + 1] + 0.1) / TYPICAL_STAGE_TICKS) ** SIZE_POWER
+        importance *= (doubt / TYPICAL_DOUBT) ** DOUBT_POWER
+
         low = ranges[stage, SETPOINT, LOW]
         high = ranges[stage, SETPOINT, HIGH]
-        count = _insert(sides, count, importance * (high - low), SETPOINT, stage, (low + high) // 2)
+        count = _insert(sides, count, importance * (high - low), SETPOINT, stage, stage, (low + high) // 2)
 
         low = ranges[stage, DELAY, LOW]
         high = ranges[stage, DELAY, HIGH]
         quickest = low**DELAY_POWER
         slowest = high**DELAY_POWER
         middle = min(max(int(((quickest + slowest) / 2) ** (1 / DELAY_POWER)), low), high - 1)
-        count = _insert(sides, count, DELAY_WIDTH * importance * (quickest - slowest), DELAY, stage, middle)
+        count = _insert(sides, count, DELAY_WIDTH * importance * (quickest - slowest), DELAY, stage, stage, middle)
 
-        low = -most_between[stage + 1, 0]
-        high = most_between[0, stage + 1]
-        width = (high - low) * math.sqrt(SUM_SCALE_TICKS / (low + SUM_OFFSET_TICKS))
-        count = _insert(sides, count, width, SIZE, stage, (low + high) // 2)
+        for first in range(stage + 1):
+            low = -most_between[stage + 1, first]
+            high = most_between[first, stage + 1]
+            weight = scratch.usage[first, stage + 1] * (SUM_SCALE_TICKS / (low + SUM_OFFSET_TICKS)) ** SUM_POWER
+            count = _insert(sides, count, SUM_WIDTH * weight * (high - low), SIZE, first, stage, (low + high) // 2)
     return count
 
 
 @compiled_step
-def _insert(sides: Records, count: int, width: float, column: int, stage: int, middle: int) -> int:
+def _insert(sides: Records, count: int, width: float, column: int, first: int, stage: int, middle: int) -> int:
     if width <= 0:
         return count
     place = count
@@ -146,6 +169,7 @@ def _insert(sides: Records, count: int, width: float, column: int, stage: int, m
     side = sides[place]
     side["width"] = width
     side["column"] = column
+    side["first"] = first
     side["stage"] = stage
     side["middle"] = middle
     return count + 1
@@ -173,8 +197,8 @@ def _split(
         copy_box(trials, WHOLE, trials, LOWER)
         copy_box(trials, WHOLE, trials, UPPER)
         if side["column"] == SIZE:
-            trials.most_between[LOWER, 0, side["stage"] + 1] = side["middle"]
-            trials.most_between[UPPER, side["stage"] + 1, 0] = -(side["middle"] + 1)
+            trials.most_between[LOWER, side["first"], side["stage"] + 1] = side["middle"]
+            trials.most_between[UPPER, side["stage"] + 1, side["first"]] = -(side["middle"] + 1)
         else:
             trials.ranges[LOWER, side["stage"], side["column"], HIGH] = side["middle"]
             trials.ranges[UPPER, side["stage"], side["column"], LOW] = side["middle"] + 1
@@ -185,7 +209,7 @@ def _split(
             if trials.cost[half] == math.inf:
                 is_half_gone = True
             else:
-                score += OPEN_HALF + (1 - (trials.cost[half] - trials.cost[WHOLE]) / room) ** 2
+                score += OPEN_HALF + (1 - (trials.cost[half] - trials.cost[WHOLE]) / room) ** 3
         if is_half_gone or score < best_score:
             best_score = score
             copy_box(trials, LOWER, boxes, slot)

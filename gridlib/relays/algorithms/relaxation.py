@@ -37,6 +37,9 @@ from gridlib.relays.algorithms.first_swing import Trips, sign_test, survives_fir
 ROUNDING_TICKS = 1e-9
 PRECISION = 0.1
 """A bisection by interval simulation ends at this share of the range of the subset's load."""
+SWING_PRECISION = 0.03
+"""And one by the test of the first swing, which is quicker."""
+MOST_CELLS = 64
 
 CHECKS_IN_A_STRIDE = 16
 """Work is counted in strides of the interval simulation. This many checks of a subset take about as long as one."""
@@ -49,10 +52,15 @@ class Scratch(NamedTuple):
     workspace: Workspace
     candidates: Ints  # The subsets that one case may still trip.
     must_trip: Ints  # By row: the stages that are in all of them.
+    may_trip: Ints  # And those that are in only some.
     soonest: Ints  # These four are for `first_swing`.
     order: Ints
     sizes: Ints
     ceiling: Records
+    needs: Records  # These four are for `shared_sizes`.
+    floors: Records
+    cells: Records
+    usage: Records
 
 
 def make_scratch(facts: Facts, stages: int) -> Scratch:
@@ -61,9 +69,22 @@ def make_scratch(facts: Facts, stages: int) -> Scratch:
     steps_beyond = np.zeros(len(facts.tables.limits), dtype=np.int64)
     workspace = Workspace(np.zeros(stages, dtype=RELAY), steps_beyond, np.zeros(1, dtype=np.int64))
     soonest, order, sizes = np.zeros((3, stages), dtype=np.int64)
-    must_trip = np.zeros(len(facts.rows), dtype=np.int64)
-    ceiling = np.zeros(SWING_STEPS, dtype=np.float32)
-    return Scratch(Summary(*subsets[:4]), workspace, subsets[4], must_trip, soonest, order, sizes, ceiling)
+    rows = len(facts.rows)
+    return Scratch(
+        summary=Summary(*subsets[:4]),
+        workspace=workspace,
+        candidates=subsets[4],
+        must_trip=np.zeros(rows, dtype=np.int64),
+        may_trip=np.zeros(rows, dtype=np.int64),
+        soonest=soonest,
+        order=order,
+        sizes=sizes,
+        ceiling=np.zeros(SWING_STEPS, dtype=np.float32),
+        needs=np.zeros((1 << stages, rows), dtype=np.int16),
+        floors=np.zeros(rows, dtype=np.int16),
+        cells=np.zeros((MOST_CELLS, stages + 1, stages + 1), dtype=np.int16),
+        usage=np.zeros((stages + 1, stages + 1)),
+    )
 
 
 @compiled_apart
@@ -99,6 +120,7 @@ def find_cost(facts: Facts, boxes: Boxes, slot: int, cutoff: float, is_thorough:
             return
         cost += facts.rows[row]["share"] * (known[row, FLOOR] - floor)
         scratch.must_trip[row] = must_trip
+        scratch.may_trip[row] = can_trip & ~must_trip
         _learn_from_case(most_between, known[row], can_trip, must_trip, most, scratch.summary)
 
     if cost < cutoff:
@@ -118,7 +140,7 @@ def _raise_floor(
     summary = scratch.summary
     floor = known[FLOOR]
     trips = time_trips(facts, ranges, row, scratch.soonest, scratch.order)
-    count = _list_candidates(facts, trips, known, row, most, scratch)
+    count = list_candidates(facts, trips, known, row, most, scratch)
     least = most + 1
     in_any = 0
     in_all = len(scratch.candidates) - 1
@@ -129,7 +151,7 @@ def _raise_floor(
         likely = known[WITNESS_TICKS] if subset == known[WITNESS] else low
         if subset and low < least and facts.rows[row]["window"]:
             supposed = Supposition(row, subset, low, min(high, least - 1))
-            low = _least_for_first_swing(facts, ranges, trips, supposed, known, scratch)
+            low = least_for_first_swing(facts, ranges, trips, supposed, known, scratch)
         if subset and low < least and low <= high and is_thorough and facts.rows[row]["response"] >= 0:
             supposed = Supposition(row, subset, low, min(high, least - 1))
             low, likely = _bisect(facts, ranges, summary, supposed, likely, scratch.workspace)
@@ -147,7 +169,7 @@ def _raise_floor(
 
 
 @compiled_step
-def _list_candidates(facts: Facts, trips: Trips, known: Records, row: int, most: int, scratch: Scratch) -> int:
+def list_candidates(facts: Facts, trips: Trips, known: Records, row: int, most: int, scratch: Scratch) -> int:
     """List the subsets that the simple checks leave, with the last witness first, and return their number."""
     summary = scratch.summary
     can_shed_nothing = facts.rows[row]["passes_unshed"] and not trips.would_trip
@@ -171,20 +193,22 @@ def _list_candidates(facts: Facts, trips: Trips, known: Records, row: int, most:
 
 
 @compiled_step
-def _least_for_first_swing(
+def least_for_first_swing(
     facts: Facts, ranges: Records, trips: Trips, supposed: Supposition, known: Records, scratch: Scratch
 ) -> int:
-    """Bisect the amounts, but try the two ends first, because one of them usually settles it."""
+    """Rule out the lowest amounts by bisection. The two ends come first, because one of them usually settles it."""
     row, subset, low, most = supposed
     high = most + 1
     ticks = low
-    while low < high:
+    slack = 0
+    while low < high - slack:
         signature = sign_test(ranges, scratch.summary, trips, subset, ticks, scratch.sizes)
         is_repeated = signature == known[SIGNATURE]
         scratch.workspace.work[0] += not is_repeated
         if is_repeated or survives_first_swing(facts, ranges, trips, row, subset, scratch.sizes, scratch.ceiling):
             known[SIGNATURE] = signature
             high = ticks
+            slack = int(SWING_PRECISION * (scratch.summary.largest[subset] - scratch.summary.smallest[subset]))
         else:
             low = ticks + 1
         ticks = most if ticks == supposed.least else (low + high) // 2
