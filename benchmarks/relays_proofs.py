@@ -102,7 +102,7 @@ def other_problems(folder: Path) -> list[Figures]:
     """Stricter criteria, and a hundred units with 50 named losses of 5 to 44 units each."""
     rows = [
         measure("Table 1", command, "thesis", *TABLE_1),
-        measure("Table 1, with --prove", command, "thesis", *TABLE_1, *PROVE),
+        measure("Table 1, with --prove", command, "thesis", *TABLE_1, "--prove"),
         measure(
             "Table 1, six stages, lags of 5 to 10 s", command, "thesis", *TABLE_1, "--stages=6", "--governor-range=5,10"
         ),

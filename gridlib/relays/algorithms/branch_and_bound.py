@@ -24,7 +24,7 @@ from gridlib.proofs import checked_bound
 from gridlib.relays.algorithms.boxes import Boxes, empty_boxes, fill_with_all_settings, fill_with_scheme
 from gridlib.relays.algorithms.branching import FINDINGS, IMPROVEMENT_TICKS, split_each
 from gridlib.relays.algorithms.conditions import Problem
-from gridlib.relays.algorithms.facts import FactFinder
+from gridlib.relays.algorithms.facts import FactFinder, limits_overshoot
 from gridlib.relays.algorithms.moves import Space
 from gridlib.relays.algorithms.relaxation import CHECKS_IN_A_STRIDE, find_cost, make_scratch
 from gridlib.relays.algorithms.shared_sizes import share_sizes
@@ -50,14 +50,20 @@ GROWTH = 4.0
 """Each target is set so that its round should take this many times the work of the last."""
 PATIENCE = 5.0
 """The target of a round falls once it has taken this many times what it should."""
+FINAL_PATIENCE = 50.0
+"""The same for the round that would end the proof. If its target fell, it would have to be run again."""
 RETREAT = 0.2
 """It falls this share of the way back to the last target, and twice as far each time."""
 OPTIMISM = 3.0
-"""The growth slows near the optimum. So the goal is tried even if it seems to need this many times the work left."""
+"""The growth slows near the optimum. So the goal is tried even if it seems to need this many times the work left.
+
+It does not slow if the frequency is limited from above, because ever more boxes then need the interval simulation.
+"""
 LONGEST_LEAP = 2.3
-"""In steps of GROWTH."""
+CAUTIOUS_LEAP = 1.6
+"""In steps of GROWTH, without and with such limits."""
 RESERVE = 0.15
-"""This share of the work is kept for a lower target, in case that attempt fails."""
+"""This share of the work and of the time is kept for a lower target, in case that attempt fails."""
 LEAST_STEP_TICKS = 0.2
 SMALL_ROUND = 200_000
 
@@ -135,12 +141,10 @@ class BranchAndBound:
             goal_ticks, work_left = self._goal(first_ticks, last, most_work)
             work_in_time = max(work_a_second * self.budget.seconds_left, GROWTH * SMALL_ROUND)
             plan = self._plan(last, step_ticks, goal_ticks, min(work_left, work_in_time))
-            if plan is not None:
-                work_left = min(work_left, work_in_time)
-            elif work_in_time < work_left:  # Small rounds use up the time that is left.
+            if plan is None:
+                if work_in_time >= work_left:
+                    return
                 plan = Round(min(self.best_ticks, last.target_ticks + LEAST_STEP_TICKS), last.work)
-            else:
-                return
             slack_ticks = CLOSE_TICKS if goal_ticks == self.best_ticks - CLOSE_TICKS else 0.0
             done = self._run_round(plan, last, slack_ticks, work_left)
             if done is None:
@@ -169,7 +173,10 @@ class BranchAndBound:
         if steps_that_fit < 0.1:
             return None
         steps_to_the_end = (goal_ticks - last.target_ticks) / step_ticks
-        if steps_to_the_end <= min(steps_that_fit + math.log(OPTIMISM, GROWTH), LONGEST_LEAP):
+        longest_leap = min(steps_that_fit + math.log(OPTIMISM, GROWTH), LONGEST_LEAP)
+        if limits_overshoot(self.finder.facts.tables):
+            longest_leap = min(steps_that_fit, CAUTIOUS_LEAP)
+        if steps_to_the_end <= longest_leap:
             return Round(goal_ticks, last.work * GROWTH ** max(steps_to_the_end, 1))
         # Two last rounds of much the same size would waste the first of them.
         steps = 1.0 if steps_that_fit > 1.8 else steps_that_fit
@@ -182,20 +189,22 @@ class BranchAndBound:
         was dropped at a higher target would be dropped at a lower one too, so no work is lost.
         """
         work_before = self.work
-        most_work = work_before + work_left
-        patience = min(PATIENCE * plan.work, (1 - RESERVE) * work_left)
-        retreat_at = work_before + patience
+        seconds = max(self.budget.seconds_left, 1e-3)
+        started_s = time.perf_counter()
+        patience = plan.work * (FINAL_PATIENCE if plan.target_ticks >= self.best_ticks else PATIENCE)
         nearest_ticks = min(plan.target_ticks, last.target_ticks + LEAST_STEP_TICKS)
-        retreat = RETREAT
+        retreats = 0
         target_ticks = plan.target_ticks
         height = self._fill_stack(target_ticks - IMPROVEMENT_TICKS)
         while height:
-            if self.work >= most_work or self.budget.must_stop():
+            work = self.work - work_before
+            if work >= work_left or self.budget.must_stop():
                 return None
-            if self.work >= retreat_at:
-                target_ticks -= retreat * max(target_ticks - nearest_ticks, 0)
-                retreat = min(2 * retreat, 1.0)
-                retreat_at = self.work + min(patience, (most_work - self.work) / 3)
+            share_left = 1 - max(work / work_left, (time.perf_counter() - started_s) / seconds)
+            is_late = share_left < RESERVE * (2 / 3) ** retreats or work > patience * (1 + retreats)
+            if is_late and target_ticks > nearest_ticks:
+                target_ticks -= min(RETREAT * 2**retreats, 1.0) * (target_ticks - nearest_ticks)
+                retreats += 1
             target_ticks = min(target_ticks, self.best_ticks - slack_ticks)
             work_for_a_split = self.work / self.splits if self.splits else math.inf
             count = min(height, 1 + int(WORK_IN_A_BATCH / work_for_a_split))

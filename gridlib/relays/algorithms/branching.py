@@ -24,19 +24,19 @@ WHOLE, LOWER, UPPER = range(3)
 
 # These guide the choice of a split, and cannot make a bound false. They were tuned on eight systems of five units.
 TYPICAL_STAGE_TICKS = 300
-SIZE_POWER = 0.9  # The setpoint and the delay of a small stage matter less.
+SIZE_POWER = 0.7  # The setpoint and the delay of a small stage matter less.
 TYPICAL_DOUBT = 0.4
 LEAST_DOUBT = 0.1
-DOUBT_POWER = 0.4  # So do those of a stage that most cases are sure to trip, or sure not to.
+DOUBT_POWER = 0.25  # So do those of a stage that most cases are sure to trip, or sure not to.
 DELAY_POWER = -0.4  # A tenth of a second matters less in a long delay.
-DELAY_WIDTH = 500
+DELAY_WIDTH = 400
 SUM_WIDTH = 1.3
 SUM_SCALE_TICKS = 200
 SUM_OFFSET_TICKS = 80  # A tick matters more in a small sum, which more cases shed.
 SUM_POWER = 0.3
-MOST_TRIALS = 8
+TRIALS_FOR_A_STAGE = 3
 NARROWEST_TRIAL = 0.2
-WIDTH_BONUS = 0.25
+WIDTH_BONUS = 0.1
 OPEN_HALF = 0.4
 
 SIDE = np.dtype([("width", "f8"), ("column", "i8"), ("first", "i8"), ("stage", "i8"), ("middle", "i8")])
@@ -190,7 +190,7 @@ def _split(
     copy_box(boxes, slot, trials, WHOLE)
     room = cutoff - trials.cost[WHOLE]
     best_score = math.inf
-    for place in range(min(len(sides), MOST_TRIALS)):
+    for place in range(min(len(sides), TRIALS_FOR_A_STAGE * boxes.ranges.shape[1])):
         side = sides[place]
         if side["width"] < NARROWEST_TRIAL * sides[0]["width"]:
             break

@@ -82,6 +82,11 @@ class Facts(NamedTuple):
     thorough_width: float  # A box that is narrower than this gets the interval simulation, which is slow.
 
 
+def limits_overshoot(tables: Tables) -> bool:
+    """Whether the criteria limit the frequency from above, at any time before it settles."""
+    return len(tables.limits) > tables.limits_below or len(tables.envelope) > 1
+
+
 class FactFinder:
     """Fills the rows of `Facts`, one case at a time."""
 
@@ -102,7 +107,7 @@ class FactFinder:
             first_below=dips[0],
             longest_below=dips[1],
             swings=np.zeros(most_rows, SWING),
-            thorough_width=THOROUGH_WIDTHS[len(tables.limits) > tables.limits_below or len(tables.envelope) > 1],
+            thorough_width=THOROUGH_WIDTHS[limits_overshoot(tables)],
         )
 
     @property
