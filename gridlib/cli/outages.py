@@ -89,9 +89,15 @@ def _read(options: argparse.Namespace) -> tuple[Network, Procedure]:
     assumptions = arguments.assumptions_from(options)
     with arguments.reading(options) as conventions:
         network = read_network(options.network, _warn_unless_of_hours, assumptions, conventions=conventions)
+    _say_temporary_faults_unused(options.network, network)
     if lines := overloaded_lines(network):
         warn(f"overloaded before any fault, and allowed that much: {some(lines, MOST_LISTED)}.")
     return network, _procedure(options)
+
+
+def _say_temporary_faults_unused(source: str, network: Network) -> None:
+    if any(network.tree.temporary_rate):
+        warn(f"{source}: temporary_rate is not used, because this study follows permanent faults only.")
 
 
 def _procedure(options: argparse.Namespace) -> Procedure:
@@ -186,6 +192,8 @@ def routes(options: argparse.Namespace) -> Output:
     with arguments.reading(options) as conventions:
         read = partial(read_network, warn=_warn_unless_of_hours, assumptions=assumptions, conventions=conventions)
         networks = {name: read(name) for name in options.networks}
+    for name, network in networks.items():
+        _say_temporary_faults_unused(name, network)
     names = [*networks, *(f"seed {seed}" for seed in range(options.seeded))]
     all_routes = chain(networks.values(), map(route, range(options.seeded)))  # Each is made when its turn comes.
     workers = arguments.workers_from(options)

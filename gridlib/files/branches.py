@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
 import networkx as nx
@@ -22,6 +23,12 @@ class Failures(NamedTuple):
     failure_rate: float | None = None
     repair_h: float | None = None
     switching_h: float | None = None
+    temporary_rate: float | None = None
+
+    @property
+    def rate(self) -> float:
+        """Its faults of both kinds, in a year."""
+        return (self.failure_rate or 0.0) + (self.temporary_rate or 0.0)
 
 
 class Load(NamedTuple):
@@ -180,7 +187,7 @@ def _as_one(circuits: list[Branch]) -> Branch:
     near, far = (min((circuit.devices[end] for circuit in circuits), key=STRENGTH.index) for end in (0, 1))
     capacities_kw = [circuit.capacity_kw for circuit in circuits if circuit.capacity_kw is not None]
     admittance = sum(1 / circuit.ohm for circuit in circuits) if all(circuit.ohm for circuit in circuits) else 0
-    harmless = circuits[0].failures._replace(failure_rate=0.0)
+    harmless = circuits[0].failures._replace(failure_rate=0.0, temporary_rate=0.0)
     return circuits[0]._replace(
         devices=(near, far),
         capacity_kw=sum(capacities_kw) if len(capacities_kw) == len(circuits) else None,
@@ -193,12 +200,15 @@ def _as_one(circuits: list[Branch]) -> Branch:
 def together(parts: Iterable[Failures]) -> Failures:
     """The rates add up, and the times are averaged over the failures."""
     first, *_ = every = list(parts)
-    failing = [part for part in every if part.failure_rate]
+    failing = [part for part in every if part.rate]
     if len(failing) < 2:
         return next(iter(failing), first)
-    rate = sum(part.failure_rate or 0 for part in failing)
+    permanent = [part.failure_rate or 0.0 for part in failing]
+    of_any_kind = [part.rate for part in failing]
 
-    def mean_h(name: str) -> float:
-        return round(float(sum(part.failure_rate * getattr(part, name) for part in failing)) / rate, 12)
+    def mean_h(name: str, rates: list[float]) -> float:
+        return round(fmean([getattr(part, name) for part in failing], rates), 12)
 
-    return Failures(rate, mean_h("repair_h"), mean_h("switching_h"))
+    repair_h = mean_h("repair_h", permanent if any(permanent) else of_any_kind)
+    temporary_rate = sum(part.temporary_rate or 0.0 for part in failing)
+    return Failures(sum(permanent), repair_h, mean_h("switching_h", of_any_kind), temporary_rate)

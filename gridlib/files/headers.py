@@ -17,7 +17,14 @@ NO = {"0", "0.0", "0,0", "false", "f", "no", "n", ""}
 LEAST_LIKENESS = 0.8
 LONGEST_HEADER = 100
 
-UNSTATED_UNITS = {"failure_rate": "per year", "factor": "pu", "weight": "pu", "cost": "$", "cost_flexible": "$"}
+UNSTATED_UNITS = {
+    "failure_rate": "per year",
+    "temporary_rate": "per year",
+    "factor": "pu",
+    "weight": "pu",
+    "cost": "$",
+    "cost_flexible": "$",
+}
 """The units of the columns whose names have none."""
 ANY_UNIT = ("x", "y", "voll", "hour")
 """These are only drawn, ranked or counted, so their unit does not matter."""
@@ -25,6 +32,8 @@ OTHER_STEMS = {
     "excluded": ("exclude",),
     "preselected": ("preselect",),
     "failure_rate": ("failures",),
+    "temporary_rate": ("temporary_faults", "temporary_fault_rate", "temporary_failure_rate"),
+    "recloses": ("reclose", "reclosing"),
     "kv": ("voltage", "vn", "base"),
     "cost_per_mwh": ("price",),
     "rocof_hz_per_s": ("df_per_dt", "dfdt"),

@@ -184,7 +184,7 @@ def _failures_of(branch: Branch, assumptions: Assumptions) -> Failures:
 
 
 def _completed(own: Failures, failure_rate: float, assumptions: Assumptions) -> Failures:
-    assumed = failure_rate, assumptions.repair_h, assumptions.switching_h
+    assumed = failure_rate, assumptions.repair_h, assumptions.switching_h, 0.0
     return Failures(*(default if given is None else given for given, default in zip(own, assumed, strict=True)))
 
 
@@ -199,7 +199,7 @@ def _say_rates(buses: Sequence[Bus], branches: list[Branch], assumptions: Assump
     if None in lengths:
         warn(f"each line is assumed to fail {assumptions.failures_per_line:g} times a year (--failures-per-line).")
     others = [bus.failures for bus in buses] + [branch.failures for branch in branches if branch.kind != "line"]
-    failing = [line.failures for line in lines] + [failures for failures in others if failures.failure_rate]
+    failing = [line.failures for line in lines] + [failures for failures in others if failures.rate]
     times = {
         "repair_h": f"a repair takes {assumptions.repair_h:g} h (--repair-h)",
         "switching_h": f"switching takes {assumptions.switching_h:g} h (--switching-h)",
@@ -250,7 +250,7 @@ def _with_breakers(branches: list[Branch], sources: list[str], warn: Warn) -> li
 
 
 def _line(branch: Branch) -> Line:
-    failure_rate, repair_h, switching_h = (figure or 0.0 for figure in branch.failures)
+    failure_rate, repair_h, switching_h, temporary_rate = (figure or 0.0 for figure in branch.failures)
     r_ohm = max(0.0, branch.ohm.real)
     x_ohm = max(0.0, branch.ohm.imag)
     return Line(
@@ -263,6 +263,7 @@ def _line(branch: Branch) -> Line:
         failure_rate,
         repair_h,
         switching_h,
+        temporary_rate,
     )
 
 
@@ -291,7 +292,7 @@ def _nodes(members: dict[str, list[Bus]], switchgear: str, assumptions: Assumpti
                 kv=own[0].kv,
                 x=own[0].x,
                 y=own[0].y,
-                **(failures._asdict() if failures.failure_rate else {}),
+                **(failures._asdict() if failures.rate else {}),
             )
         )
     return nodes

@@ -174,6 +174,7 @@ def _network(path: Path, assumptions: Assumptions | None, conventions: Conventio
         "customers": sum(node.customers for node in network.nodes),
         "load_kw": sum(node.load_kw for node in network.nodes),
         "failures_a_year": sum(network.tree.failure_rate),
+        "temporary_faults_a_year": sum(network.tree.temporary_rate),
         "sources": [node.name for node in network.nodes if node.source],
         "devices": dict(Counter(device.kind for device in network.devices)),
         "line_names": [line.name for line in network.lines],

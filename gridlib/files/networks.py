@@ -16,22 +16,22 @@ from gridlib.files.headers import Layout
 from gridlib.files.importing import Assumptions
 from gridlib.files.output import make_folder, write_csv
 from gridlib.files.pandapower_nets import from_pandapower
-from gridlib.files.tables import PathName, Row, Table, TableFile
-from gridlib.network import Device, Line, Network, NetworkError, Node
-from gridlib.network.elements import DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H
+from gridlib.files.tables import PathName, Row, Table, TableFile, read_layout
+from gridlib.network import Device, Line, Network, NetworkError, Node, Site
+from gridlib.network.elements import DEFAULT_REPAIR_H, DEFAULT_SWITCHING_H, RELIABILITY
 from gridlib.network.faults import Fault
 
-__all__ = ["Assumptions", "from_pandapower", "read_network", "write_network"]
+__all__ = ["Assumptions", "from_pandapower", "read_network", "read_sites", "write_network"]
 
-RELIABILITY = ("failure_rate", "repair_h", "switching_h")
 NODE_NUMBERS = ("customers", "load_kw", "generation_kw", "kv", "x", "y", *RELIABILITY)
 OPTIONAL_FOR_NODES = ("switchgear", "generation_kw", "kv", "x", "y", *RELIABILITY)
 LINE_NUMBERS = ("capacity_kw", "length_km", "r_ohm", "x_ohm", *RELIABILITY)
 LAYOUTS = (
     Layout("nodes", ("node", "source", "customers", "load_kw"), OPTIONAL_FOR_NODES, text=("node", "switchgear")),
     Layout("lines", ("line", "from", "to"), LINE_NUMBERS, text=("line", "from", "to")),
-    Layout("devices", ("kind", "line", "node"), text=("kind", "line", "node")),
+    Layout("devices", ("kind", "line", "node"), ("recloses",), text=("kind", "line", "node")),
 )
+SITES = Layout("sites", ("line", "node"), text=("line", "node"))
 
 
 def network_files(source: PathName) -> dict[str, Path]:
@@ -162,15 +162,19 @@ def _warn_of_blanks(network: Network, tables: dict[str, Table], warn: Warn) -> N
         row.number: bool(node.customers or node.load_kw) for row, node in zip(nodes.rows, network.nodes, strict=True)
     }
     nodes.say_blanks({"customers": "0", "load_kw": "0"}, lambda row: is_loaded[row.number])
-    meanings = {"failure_rate": "0", "capacity_kw": "no limit", "r_ohm": "0", "x_ohm": "0"}
+    meanings = {"failure_rate": "0", "temporary_rate": "0", "capacity_kw": "no limit", "r_ohm": "0", "x_ohm": "0"}
     lines.say_blanks({column: meaning for column, meaning in meanings.items() if lines.is_ever_filled(column)})
-    assumed_h = {"repair_h": DEFAULT_REPAIR_H}
-    if network.sites("switch") or network.sites("open") or any(node.switchgear != "none" for node in network.nodes):
-        assumed_h["switching_h"] = DEFAULT_SWITCHING_H
+    has_switching = (
+        network.sites("switch") or network.sites("open") or any(n.switchgear != "none" for n in network.nodes)
+    )
     for name in ("nodes", "lines"):
-        records = getattr(network, name)
-        failing = [row for row, record in zip(tables[name].rows, records, strict=True) if record.failure_rate]
-        for column, hours in assumed_h.items():
+        rows = list(zip(tables[name].rows, getattr(network, name), strict=True))
+        repaired = [row for row, record in rows if record.failure_rate]
+        switched = [row for row, record in rows if record.temporary_rate or (has_switching and record.failure_rate)]
+        for column, hours, failing in (
+            ("repair_h", DEFAULT_REPAIR_H, repaired),
+            ("switching_h", DEFAULT_SWITCHING_H, switched),
+        ):
             if count := sum(not row.text(column) for row in failing):
                 warn(f"{tables[name].place}: {count} {name} that can fail have no {column}; {hours:g} h is assumed.")
 
@@ -195,7 +199,34 @@ def _line(row: Row) -> Line:
 
 
 def _device(row: Row) -> Device:
-    return Device(_keyword(row, "kind"), row.text("line"), row.text("node"))
+    kind = _keyword(row, "kind")
+    recloses = row.truth("recloses") if row.text("recloses") else None
+    return Device(kind, row.text("line"), row.text("node"), recloses)
+
+
+def read_sites(
+    path: PathName, network: Network, warn: Warn = log_warning, *, conventions: Conventions = Conventions()
+) -> list[Site]:
+    """Read the sites where a recloser may go: a table with the columns `line` and `node`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    network
+        The distribution network that the sites are in.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
+    conventions
+        What the table leaves open, such as its encoding.
+    """
+
+    def site(row: Row) -> Site:
+        found = Site(row.text("line"), row.text("node"))
+        refuse(network.site_fault(found))
+        return found
+
+    return read_layout(path, SITES, conventions, warn).convert(site)
 
 
 def write_network(folder: PathName, network: Network) -> None:
@@ -217,9 +248,8 @@ def write_network(folder: PathName, network: Network) -> None:
             for f in fields(kind)
             if f.default is MISSING or any(getattr(r, f.name) != f.default for r in records)
         ]
-        used = [
-            f.name for f in fields(kind) if f.name in {*used, *always, *(RELIABILITY if "failure_rate" in used else ())}
-        ]
+        times = ("repair_h", "switching_h") if {"failure_rate", "temporary_rate"} & set(used) else ()
+        used = [f.name for f in fields(kind) if f.name in {*used, *always, *times}]
         titles = [table[:-1] if name == "name" else name.removesuffix("_node") for name in used]
         rows = [dict(zip(titles, (_cell(getattr(record, name)) for name in used), strict=True)) for record in records]
         write_csv(Path(folder) / f"{table}.csv", rows, titles)

@@ -16,8 +16,9 @@ from gridlib.files.branches import STRENGTH, Branch, Bus, Failures, Load
 from gridlib.files.conventions import Warn, log_warning
 from gridlib.files.importing import Assumptions, assemble
 from gridlib.files.measures import column_name
-from gridlib.files.pandapower_tables import RELIABILITY, Element, Net, read_tables, tables_of, unwrapped
+from gridlib.files.pandapower_tables import Element, Net, read_tables, tables_of, unwrapped
 from gridlib.network import Network
+from gridlib.network.elements import RELIABILITY
 
 LOADS = {
     "load": ("p_mw",),
@@ -207,7 +208,7 @@ class _Converter:
                 self._winding(row, f"{name}-mv", "mv_bus", "sn_mv_mva", "_hv"),
                 self._winding(row, f"{name}-lv", "lv_bus", "sn_lv_mva", "_lv"),
             ]
-            can_fail = _failures(row).failure_rate and row.in_service
+            can_fail = _failures(row).rate and row.in_service
             for winding in self._with_star_point(row, windings) if can_fail else windings:
                 yield from self._circuits(row, "t3", winding)
         for row in self.net.rows("impedance"):

@@ -16,10 +16,10 @@ from gridlib.errors import InputError, refuse, some
 from gridlib.files.content import read_text
 from gridlib.files.conventions import Conventions, Warn
 from gridlib.files.headers import Layout, could_fill, match_headers, resembles
+from gridlib.network.elements import RELIABILITY
 
 Table: TypeAlias = dict[Any, dict[str, Any]]
 
-RELIABILITY = ("failure_rate", "repair_h", "switching_h")
 OWN_COLUMNS = {
     **dict.fromkeys(("bus", "line", "trafo", "trafo3w", "impedance"), RELIABILITY),
     **dict.fromkeys(("load", "asymmetric_load", "ward", "xward"), ("customers",)),

@@ -9,6 +9,7 @@ from gridlib.errors import not_one_of, out_of_range, refuse
 
 DEVICE_KINDS = ("breaker", "recloser", "fuse", "switch", "open", "fault_indicator", "cable_guard")
 SWITCHGEAR = ("none", "manual", "remote")
+RELIABILITY = ("failure_rate", "repair_h", "switching_h", "temporary_rate")
 DEFAULT_REPAIR_H = 4.0
 DEFAULT_SWITCHING_H = 1.0
 
@@ -49,11 +50,13 @@ class Node:
     x, y
         Its place on a map, in any one unit.
     failure_rate
-        Its failures a year.
+        Its permanent failures a year.
     repair_h
         The hours until a failure is repaired.
     switching_h
         The hours until a failure is isolated, and the rest is fed again.
+    temporary_rate
+        Its temporary faults a year. They vanish once it is without power, and are not part of `failure_rate`.
     """
 
     name: str
@@ -68,6 +71,7 @@ class Node:
     failure_rate: float = 0.0
     repair_h: float = DEFAULT_REPAIR_H
     switching_h: float = DEFAULT_SWITCHING_H
+    temporary_rate: float = 0.0
 
     def __post_init__(self) -> None:
         load_fault = next(iter(_below_zero(self, "load_kw")), None)
@@ -75,7 +79,7 @@ class Node:
             None if self.name else "the node has no name.",
             not_one_of("switchgear", self.switchgear, SWITCHGEAR),
             f"{load_fault} Give generation as generation_kw." if load_fault else None,
-            *_below_zero(self, "customers", "generation_kw", "failure_rate", "repair_h", "switching_h"),
+            *_below_zero(self, "customers", "generation_kw", *RELIABILITY),
             out_of_range("kv", self.kv, above=0),
             out_of_range("x", self.x),
             out_of_range("y", self.y),
@@ -99,11 +103,13 @@ class Line:
     r_ohm, x_ohm
         Its resistance and its reactance, in ohms for the whole line.
     failure_rate
-        Its failures a year, for the whole line.
+        Its permanent failures a year, for the whole line.
     repair_h
         The hours until a failure is repaired.
     switching_h
         The hours until a failure is isolated, and the rest is fed again.
+    temporary_rate
+        Its temporary faults a year. They vanish once it is without power, and are not part of `failure_rate`.
     """
 
     name: str
@@ -116,13 +122,14 @@ class Line:
     failure_rate: float = 0.0
     repair_h: float = DEFAULT_REPAIR_H
     switching_h: float = DEFAULT_SWITCHING_H
+    temporary_rate: float = 0.0
 
     def __post_init__(self) -> None:
         loops_back = f'line "{self.name}" has both ends at node "{self.from_node}".'
         refuse(
             None if self.name else "the line has no name.",
             loops_back if self.from_node == self.to_node else None,
-            *_below_zero(self, "capacity_kw", "length_km", "r_ohm", "x_ohm", "failure_rate", "repair_h", "switching_h"),
+            *_below_zero(self, "capacity_kw", "length_km", "r_ohm", "x_ohm", *RELIABILITY),
         )
 
 
@@ -137,14 +144,21 @@ class Device:
         normally open point. A "fault_indicator" or a "cable_guard" helps to locate a fault.
     line, node
         The names of the line and of one of its ends.
+    recloses
+        Whether a breaker closes again by itself after it trips. By default it does not. A recloser always does.
     """
 
     kind: str
     line: str
     node: str
+    recloses: bool | None = None
 
     def __post_init__(self) -> None:
         refuse(not_one_of("kind", self.kind, DEVICE_KINDS))
+        if self.kind == "recloser" and self.recloses is not None and not self.recloses:
+            refuse("a recloser always recloses. If its reclosing is switched off, make it a breaker.")
+        if self.recloses and self.kind not in ("breaker", "recloser"):
+            refuse(f'only a breaker or a recloser can reclose, but this device is of the kind "{self.kind}".')
 
     @property
     def site(self) -> Site:

@@ -86,6 +86,24 @@ class Network:
             raise InputError(fault)
         return replace(self, devices=tuple(device for device in self.devices if device.kind != kind))
 
+    def site_fault(self, site: tuple[str, str]) -> str | None:
+        """Why no protective device can go at a site, in a sentence. None if one can.
+
+        Parameters
+        ----------
+        site
+            The names of a line and of a node.
+        """
+        if site in self.tree.element_at:
+            return None
+        name, node = site
+        ends = {line.name: (line.from_node, line.to_node) for line in self.lines}
+        if name not in ends:
+            return f'there is no line "{name}".{did_you_mean(name, ends)}'
+        if node not in ends[name]:
+            return f'line "{name}" joins "{ends[name][0]}" and "{ends[name][1]}", so it has no site at node "{node}".'
+        return f'line "{name}" has an open point at node "{node}", so a device there would carry no power.'
+
     def graph(self, *, closed_only: bool = False) -> nx.MultiGraph[Any]:
         """The network in networkx. Edges are keyed by line, carry its fields, and say whether it is `open`.
 

@@ -20,14 +20,16 @@ PROTECTS = 1
 ISOLATES = 2
 REMOTE = 4
 RECLOSER = 8
+BREAKS = 16  # A breaker or a recloser, and not a fuse.
+RECLOSES = 32
 """What a gate can do, as bits."""
 
 AUTOMATED = PROTECTS | REMOTE
 """A recloser or a breaker: it both clears faults and switches by itself."""
 
 _POWERS = {
-    "breaker": PROTECTS | ISOLATES | REMOTE,
-    "recloser": PROTECTS | ISOLATES | REMOTE | RECLOSER,
+    "breaker": PROTECTS | ISOLATES | REMOTE | BREAKS,
+    "recloser": PROTECTS | ISOLATES | REMOTE | BREAKS | RECLOSES | RECLOSER,
     "fuse": PROTECTS | ISOLATES,
     "switch": ISOLATES,
     "manual": ISOLATES,
@@ -81,6 +83,11 @@ class Tree:
         """Failures a year."""
         return [0.0 if element in self.dead else record.failure_rate for element, record in enumerate(self.records)]
 
+    @cached_property
+    def temporary_rate(self) -> list[float]:
+        """Temporary faults a year."""
+        return [0.0 if element in self.dead else record.temporary_rate for element, record in enumerate(self.records)]
+
     def column(self, name: str) -> list[float]:
         """A field of the nodes or of the lines, with 0 wherever an element lacks it."""
         return [getattr(record, name, None) or 0.0 for record in self.records]
@@ -91,6 +98,14 @@ class Tree:
         for element in range(len(totals) - 1, 0, -1):
             if self.parent[element] >= 0:
                 totals[self.parent[element]] += totals[element]
+        return totals
+
+    def above(self, values: Sequence[float]) -> list[float]:
+        """For each element, the sum of the values at it and on its path to the source."""
+        totals = list(values)
+        for element, above in enumerate(self.parent):
+            if above >= 0:
+                totals[element] += totals[above]
         return totals
 
     def heads(self, power: int) -> list[int]:
@@ -146,7 +161,8 @@ class _Walk:
         self.open_sites = dict.fromkeys(device.site for device in devices if device.kind == "open")
         self.powers: dict[tuple[str, str], int] = {}
         for device in devices:
-            self.powers[device.site] = self.powers.get(device.site, 0) | _POWERS.get(device.kind, 0)
+            powers = _POWERS.get(device.kind, 0) | (RECLOSES if device.recloses else 0)
+            self.powers[device.site] = self.powers.get(device.site, 0) | powers
         self.lines_at: dict[str, list[tuple[int, Line]]] = {name: [] for name in self.nodes}
         for row, line in enumerate(lines):
             closed_ends = [end for end in (line.from_node, line.to_node) if (line.name, end) not in self.open_sites]

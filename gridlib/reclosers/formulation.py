@@ -117,6 +117,8 @@ def build_placement(network: Network, count: int, objective: Objective = "saifi"
         Which equations to take as the paper prints them.
     """
     refuse(out_of_range("count", count, at_least=0))
+    if any(network.tree.temporary_rate):
+        raise InputError("this MILP counts permanent faults only, but the network has temporary ones. Use `place`.")
     if not only_protection_matters(network, objective):
         raise InputError(
             f"this MILP counts protection only, but switches or open points change {objective} here. Use `place`."

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal, TypeAlias
 
 from gridlib.errors import InputError, out_of_range, refuse
-from gridlib.network import Network
+from gridlib.network import Network, Site
 from gridlib.network.tree import ISOLATES, PROTECTS, Tree
 
 Objective: TypeAlias = Literal["saifi", "saidi", "ens"]
@@ -43,6 +45,43 @@ class Limits:
             out_of_range("max_pu", self.max_pu, at_least=self.source_pu, at_most=2),
             out_of_range("power_factor", self.power_factor, at_least=0.1, at_most=1),
         )
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A utility's rules for its reclosers, which `place` and `curve` obey.
+
+    Parameters
+    ----------
+    fuse_saving
+        Whether a device that recloses trips before the fuses below it can blow.
+    momentary_weight
+        What one momentary interruption counts as. For SAIFI it is a number of sustained interruptions, so that the
+        objective is SAIFI + weight x MAIFI. For SAIDI and ENS it is a number of hours without power.
+    sites
+        The only sites where a new recloser may go, as pairs of a line and a node. None allows every site.
+    max_in_series
+        The most reclosers on any path from a source, counting those that are there. Breakers do not count. A path that
+        already has more gets no new one.
+    """
+
+    fuse_saving: bool = False
+    momentary_weight: float = 0.0
+    sites: Sequence[tuple[str, str]] | None = None
+    max_in_series: int | None = None
+
+    def __post_init__(self) -> None:
+        is_whole = self.max_in_series is None or isinstance(self.max_in_series, Integral)
+        refuse(
+            out_of_range("momentary_weight", self.momentary_weight, at_least=0, at_most=1e6),
+            out_of_range("max_in_series", self.max_in_series, at_least=0),
+            None if is_whole else f"max_in_series is {self.max_in_series}, but must be a whole number.",
+        )
+        if self.sites is not None:
+            sites = list(self.sites)
+            if any(isinstance(site, str) or len(site) != 2 for site in sites):
+                raise InputError("each of the sites must be a pair: the name of a line, and that of one of its ends.")
+            object.__setattr__(self, "sites", tuple(Site(*site) for site in sites))
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from gridlib.reclosers import formulation
 from gridlib.reclosers.formulation import Form
 from gridlib.reclosers.goals import Compromise, Plan, evaluate, replay_plan
 from gridlib.reclosers.inputs import Goal, Limits, Prices
+from gridlib.reclosers.reclosing import without_temporary_faults
 from gridlib.reclosers.simulator import Reliability, simulate
 from gridlib.results import ModelSolution, Rows
 from gridlib.solver import Model, Solver, SolveResult
@@ -201,4 +202,5 @@ def reliability_goal(
     model = build(network, Goal(0, usd_per_saifi=1), limits, form=Form(credit))
     everywhere = [model.skeleton.site(vertex) for vertex in model.candidates]
     model.deviation.set_value(-model.restoration)
-    return simulate(network.adding("recloser", everywhere)).saifi + gateway.solve(model, solver).bound
+    protected = without_temporary_faults(network).adding("recloser", everywhere)
+    return simulate(protected).saifi + gateway.solve(model, solver).bound

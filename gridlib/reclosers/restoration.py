@@ -7,18 +7,17 @@ state that it counts has passed the power flow.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gridlib.arrays import Floats, Ints
-from gridlib.effort import Budget
 from gridlib.errors import InputError, did_you_mean
 from gridlib.network import Network
 from gridlib.network.tree import ISOLATES, PROTECTS, REMOTE, Tree
 from gridlib.reclosers.flow import TOLERANCE, Circuit, circuit, sweep
-from gridlib.reclosers.inputs import Limits, waits_h
+from gridlib.reclosers.inputs import Limits
 
 NO_FEED = -1
 SOLVER_NOISE_PU = 1e-6
@@ -224,35 +223,3 @@ def after_fault(network: Network, failed: str, limits: Limits = Limits()) -> dic
         for e in state.order.tolist()
         if tree.is_node[e]
     }
-
-
-def fault_by_fault(
-    network: Network, limits: Limits | None, budget: Budget, *, automatic: bool
-) -> tuple[list[float], list[float]]:
-    """Each element's sustained interruptions and hours without power, a year."""
-    tree = network.tree
-    grid = make_grid(network, limits)
-    protector, by_hand, remote = (np.array(tree.heads(power)) for power in (PROTECTS, ISOLATES, REMOTE))
-    interruptions = np.zeros(len(tree))
-    outage_h = np.zeros(len(tree))
-    zones = _alike(tree, by_hand.tolist())
-    with budget.track("faults", len(zones)) as advance:
-        for done, (failed, (rate, first_h, further_h)) in enumerate(zones.items(), start=1):
-            state = Restoration(grid, int(protector[failed]))
-            if automatic:
-                state.restore(remote, failed, by_hand=False)
-            interruptions += rate * ~state.live
-            outage_h += first_h * ~state.live
-            state.restore(by_hand, failed, by_hand=True)
-            outage_h += further_h * ~state.live
-            advance(done)
-    return interruptions.tolist(), outage_h.tolist()
-
-
-def _alike(tree: Tree, zone: Sequence[int]) -> dict[int, np.ndarray]:
-    """All failures in one zone play out the same way. Sum their rates, and their rates times each wait."""
-    totals: dict[int, np.ndarray] = {}
-    for head, rate, (first_h, further_h) in zip(zone, tree.failure_rate, waits_h(tree), strict=True):
-        if rate:
-            totals[head] = totals.get(head, 0.0) + rate * np.array([1, first_h, further_h])
-    return totals

@@ -4,19 +4,23 @@ The nearest protective device above a failure interrupts all below it. Those who
 the failure is isolated wait for the switching time, and the rest for the repair. Who can be fed again
 is a question of connection: a load waits for the repair just when every path from the sources to it
 crosses the failed *zone*, the elements that no device can part from the failure.
+
+Temporary faults and momentary interruptions are counted in `reclosing`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from operator import add
 from typing import Any, NamedTuple
 
 from gridlib.effort import Effort
 from gridlib.network import Network
 from gridlib.network.tree import ISOLATES, PROTECTS, Tree
 from gridlib.reclosers.inputs import Limits, Objective, waits_h
+from gridlib.reclosers.reclosing import Interruptions, reclosing_interruptions
 from gridlib.results import Tabular
 
 HOURS_A_YEAR = 8760
@@ -65,25 +69,28 @@ class Reliability(Tabular):
     ----------
     load_points
         Each such node's own figures.
+    momentary
+        The momentary interruptions a year, by the name of the node. A node that has none is left out.
     """
 
     load_points: tuple[LoadPoint, ...] = field(repr=False)
+    momentary: Mapping[str, float] = field(default_factory=dict, repr=False, hash=False)
 
     _index = "node"
 
-    def _per_customer(self, name: str) -> float:
+    def _per_customer(self, figure: Callable[[LoadPoint], float]) -> float:
         customers = math.fsum(point.customers for point in self.load_points)
-        return math.fsum(p.customers * getattr(p, name) for p in self.load_points) / customers if customers else 0.0
+        return math.fsum(p.customers * figure(p) for p in self.load_points) / customers if customers else 0.0
 
     @property
     def saifi(self) -> float:
-        """Interruptions a year for the average customer."""
-        return self._per_customer("interruptions")
+        """Sustained interruptions a year for the average customer."""
+        return self._per_customer(lambda point: point.interruptions)
 
     @property
     def saidi_h(self) -> float:
         """Hours a year without power for the average customer."""
-        return self._per_customer("outage_h")
+        return self._per_customer(lambda point: point.outage_h)
 
     @property
     def caidi_h(self) -> float:
@@ -100,26 +107,37 @@ class Reliability(Tabular):
         """The energy not supplied in a year."""
         return math.fsum(point.ens_kwh for point in self.load_points)
 
-    def value(self, objective: Objective) -> float:
+    @property
+    def maifi(self) -> float:
+        """Momentary interruptions a year for the average customer. One fault counts once, as in MAIFI_E."""
+        return self._per_customer(lambda point: self.momentary.get(point.node, 0.0))
+
+    def value(self, objective: Objective, momentary_weight: float = 0.0) -> float:
         """The index that an objective names.
 
         Parameters
         ----------
         objective
             "saifi" (interruptions a year), "saidi" (hours a year) or "ens" (kWh a year).
+        momentary_weight
+            What a momentary interruption counts as, as in `Policy`.
         """
-        return float(getattr(self, {"saifi": "saifi", "saidi": "saidi_h", "ens": "ens_kwh"}[objective]))
+        index = float(getattr(self, {"saifi": "saifi", "saidi": "saidi_h", "ens": "ens_kwh"}[objective]))
+        if objective != "ens":
+            return index + momentary_weight * self.maifi
+        interrupted_kw = math.fsum(point.load_kw * self.momentary.get(point.node, 0.0) for point in self.load_points)
+        return index + momentary_weight * interrupted_kw
 
     def indices(self) -> dict[str, float]:
-        """The five indices, by name."""
-        return {name: getattr(self, name) for name in ("saifi", "saidi_h", "caidi_h", "asai", "ens_kwh")}
+        """The six indices, by name."""
+        return {name: getattr(self, name) for name in ("saifi", "saidi_h", "caidi_h", "asai", "ens_kwh", "maifi")}
 
     def rows(self) -> list[dict[str, Any]]:
-        """The same five for each load point."""
+        """The same six for each load point."""
         return [
             {"node": p.node, "customers": p.customers, "load_kw": p.load_kw, "saifi": p.interruptions}
             | {"saidi_h": p.outage_h, "caidi_h": p.duration_h, "asai": 1 - p.outage_h / HOURS_A_YEAR}
-            | {"ens_kwh": p.ens_kwh}
+            | {"ens_kwh": p.ens_kwh, "maifi": self.momentary.get(p.node, 0.0)}
             for p in self.load_points
         ]
 
@@ -132,6 +150,7 @@ def simulate(
     limits: Limits | None = None,
     *,
     automatic: bool = False,
+    fuse_saving: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Reliability:
     """A network's reliability indices, by the classical analysis.
@@ -144,7 +163,9 @@ def simulate(
         If given, a transfer through an open point must respect capacity and voltage, and generators can help.
     automatic
         Whether restoration is automatic where it can be. Some load can be restored with only reclosers, breakers,
-        remote switchgear and open points. If this is true, that load does not count as interrupted.
+        remote switchgear and open points. If this is true, that load has only a momentary interruption.
+    fuse_saving
+        Whether a device that recloses trips before the fuses below it can blow.
     progress
         A function that receives a line of text now and then, as in `Effort`.
 
@@ -159,25 +180,23 @@ def simulate(
     """
     tree = network.tree
     if limits is None and not automatic:
-        interruptions, outage_h = classical(tree)
+        permanent = Interruptions(*classical(tree), momentary=[0.0] * len(tree))
     else:
-        from gridlib.reclosers.restoration import fault_by_fault  # It needs Numba, which is slow to import.
+        from gridlib.reclosers.algorithms.fault_by_fault import fault_by_fault  # Numba is slow to import.
 
-        interruptions, outage_h = fault_by_fault(
-            network, limits, Effort(progress=progress).start(), automatic=automatic
-        )
+        permanent = fault_by_fault(network, limits, Effort(progress=progress).start(), automatic=automatic)
+    others = reclosing_interruptions(tree, fuse_saving=fuse_saving)
+    sustained, outage_h, momentary = (list(map(add, *parts)) for parts in zip(permanent, others, strict=True))
     position = {record.name: e for e, record in enumerate(tree.records) if tree.is_node[e]}
+    served = [(node, position[node.name]) for node in network.nodes if node.customers or node.load_kw]
     return Reliability(
-        tuple(
-            LoadPoint(n.name, n.customers, n.load_kw, interruptions[position[n.name]], outage_h[position[n.name]])
-            for n in network.nodes
-            if n.customers or n.load_kw
-        )
+        tuple(LoadPoint(node.name, node.customers, node.load_kw, sustained[e], outage_h[e]) for node, e in served),
+        {node.name: momentary[e] for node, e in served if momentary[e]},
     )
 
 
 def classical(tree: Tree) -> tuple[list[float], list[float]]:
-    """Each element's interruptions and hours without power, a year."""
+    """Each element's interruptions and hours without power in a year, from permanent faults."""
     protector = tree.heads(PROTECTS)
     zone = tree.heads(ISOLATES)
     interruptions, switching_h, repair_h = ([0.0] * len(tree) for _ in range(3))

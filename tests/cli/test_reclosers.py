@@ -17,7 +17,7 @@ def append(path, text):
 
 def test_reliability_prints_the_agreed_keys(gridlib):
     done = gridlib("reliability", "textbook", "--json", "--out", "points.csv", "--plot", "map.png")
-    assert set(done.json) == {"saifi", "saidi_h", "caidi_h", "asai", "ens_kwh", "load_points"}
+    assert set(done.json) == {"saifi", "saidi_h", "caidi_h", "asai", "ens_kwh", "maifi", "load_points"}
     assert done.json["asai"] == pytest.approx(1 - done.json["saidi_h"] / 8760)
     assert sum(point["ens_kwh"] for point in done.json["load_points"]) == pytest.approx(done.json["ens_kwh"])
     assert len(Path("points.csv").read_text().splitlines()) == 1 + len(done.json["load_points"])
@@ -76,3 +76,50 @@ def test_an_assumed_repair_time_is_said(gridlib, grid):
 )
 def test_bad_options_exit_2(gridlib, grid, arguments):
     assert gridlib(*arguments).status == 2
+
+
+@pytest.fixture
+def overhead(gridlib):
+    """The hand calculation of `test_reclosing`: a breaker that recloses, and a fused lateral."""
+    folder = Path("overhead")
+    folder.mkdir()
+    (folder / "nodes.csv").write_text("node,source,customers,load_kw\nS,1,0,0\nA,0,90,100\nB,0,10,300\n")
+    (folder / "lines.csv").write_text(
+        "line,from,to,failure_rate,temporary_rate,repair_h,switching_h\nmain,S,A,0.1,0.4,4,0.5\nside,A,B,0.2,0.8,3,2\n"
+    )
+    (folder / "devices.csv").write_text("kind,line,node,recloses\nbreaker,main,S,yes\nfuse,side,A,\n")
+    return folder
+
+
+def test_maifi_with_and_without_fuse_saving(gridlib, overhead):
+    blowing, saving = (gridlib("reliability", overhead, "--json", *flag) for flag in ((), ("--fuse-saving",)))
+    assert not blowing.err + saving.err
+    assert [point["maifi"] for point in blowing.json["load_points"]] == pytest.approx([0.4, 0.4])
+    assert [point["maifi"] for point in saving.json["load_points"]] == pytest.approx([1.4, 1.2])
+    assert (saving.json["saifi"], saving.json["maifi"]) == pytest.approx((0.12, 1.38))
+    assert "changes nothing" in gridlib("reliability", "textbook", "--fuse-saving").err
+
+
+def test_the_policy_reaches_the_placement(gridlib, overhead):
+    place = ("reclosers", overhead, "--count", 1, "--fuse-saving", "--momentary-weight", 0.5)
+    assert "takes the place of the fuse on line side" in gridlib(*place).out
+    assert gridlib(*place, "--json").json["value"] == pytest.approx(0.12 + 0.5 * 0.48)
+    assert gridlib(*place, "--json", "--max-in-series", 0).json["value"] == pytest.approx(0.12 + 0.5 * 1.38)
+    Path("sites.csv").write_text("line,node\nside,B\n")
+    assert gridlib(*place, "--json", "--sites", "sites.csv").json["reclosers"] == []
+    Path("sites.csv").write_text("line,node\nside,B\nside,S\n")
+    assert 'sites.csv, row 3: line "side" joins' in gridlib(*place, "--sites", "sites.csv").err
+    assert "without --count" in gridlib("reclosers", overhead, "--cost-goal-usd", 1, "--max-in-series", 0).err
+
+
+@pytest.mark.parametrize(
+    "command", [("reclosers", "--cost-goal-usd", 9), ("outage",), ("routes",), ("mix", "--budget", 1)]
+)
+def test_a_study_of_permanent_faults_says_that_it_leaves_the_others_out(gridlib, overhead, command):
+    done = gridlib(command[0], overhead, *command[1:])
+    assert (done.status, "temporary_rate is not used" in done.err) == (0, True)
+
+
+def test_temporary_faults_survive_being_written_out(gridlib, overhead):
+    gridlib("inspect", overhead, "--tables", "copy")
+    assert gridlib("reliability", "copy", "--json").json == gridlib("reliability", overhead, "--json").json

@@ -27,7 +27,7 @@ def sketch(
     return Network(
         (Node("S", True), *nodes),
         tuple(Line(name, one, other, (capacity or {}).get(name)) for name, (one, other) in ends.items()),
-        (*breakers, *(Device(*device.split()) for device in devices)),
+        (*breakers, *(Device(kind, line, node) for kind, line, node in map(str.split, devices))),
     )
 
 

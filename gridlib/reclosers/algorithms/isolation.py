@@ -3,19 +3,24 @@
 A new recloser also splits a zone, and the part that it cuts off can be fed again if an open point
 leads out of it. Usually that open point leads clear of the zone. Where a loop closes within one zone,
 it may lead back into the failure, so there a label also carries its *shape*: the cuts that rely on it.
+
+What a temporary fault costs depends on the devices above it, which are decided later. So a vertex has one set of labels
+for each `Context` that those decisions can give it.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gridlib.effort import Budget
-from gridlib.network.tree import ISOLATES, PROTECTS
+from gridlib.network.tree import BREAKS, ISOLATES, PROTECTS, RECLOSES
 from gridlib.reclosers.algorithms import labels as dp
 from gridlib.reclosers.algorithms.labels import (
+    BEYOND_FUSE,
     COST,
     EXPOSED,
     FINAL,
@@ -26,6 +31,7 @@ from gridlib.reclosers.algorithms.labels import (
     Sensitivity,
 )
 from gridlib.reclosers.algorithms.skeleton import Skeleton
+from gridlib.reclosers.algorithms.terms import Terms
 from gridlib.reclosers.inputs import waits_h
 
 LABELS = 1500
@@ -34,6 +40,18 @@ LABELS_WHEN_STOPPED = 50
 
 NO_CUTS, FORGOTTEN = range(2)
 """Two shapes. One that is forgotten is taken at its best, which keeps the bound valid."""
+
+STAYS_OPEN, RECLOSING, SAVED_FUSE = range(3)
+
+
+class Context(NamedTuple):
+    """The kind of the nearest protective device above, and the new reclosers above if those in series are capped."""
+
+    cleared_by: int
+    new_above: int
+
+
+AT_SOURCE = Context(STAYS_OPEN, 0)
 
 
 class Shapes:
@@ -90,9 +108,11 @@ class Shapes:
         return math.fsum(self.weight_below[cut] for cut in dark)
 
 
-def search(skeleton: Skeleton, weight: Sequence[float], count: int, budget: Budget) -> list[tuple[float, list[int]]]:
+def search(
+    skeleton: Skeleton, terms: Terms, weight: Sequence[float], count: int, budget: Budget
+) -> list[tuple[float, list[int]]]:
     """For k = 0, 1, ...: a lower bound on the cost with k devices, and the vertices of a placement that aims at it."""
-    labels = _Search(skeleton, weight, count, budget).run()
+    labels = _Search(skeleton, terms, weight, count, budget).run()
     by_count = np.argsort(labels.keys[:, dp.ADDED])
     return [(float(labels.values[row, COST]), labels.origin.devices(row)) for row in by_count]
 
@@ -100,8 +120,10 @@ def search(skeleton: Skeleton, weight: Sequence[float], count: int, budget: Budg
 class _Search:
     """Each list has an entry for each vertex. Hours are a year's: a failure rate times a wait."""
 
-    def __init__(self, skeleton: Skeleton, weight: Sequence[float], count: int, budget: Budget) -> None:
+    def __init__(self, skeleton: Skeleton, terms: Terms, weight: Sequence[float], count: int, budget: Budget) -> None:
         self.skeleton = skeleton
+        self.terms = terms
+        self.reclosing = RECLOSING if terms.reclosing_matters else STAYS_OPEN
         self.count = count
         self.budget = budget
         waits = list(zip(skeleton.tree.failure_rate, waits_h(skeleton.tree), strict=True))
@@ -112,42 +134,92 @@ class _Search:
         self.weight = skeleton.own(weight)
         self.weight_below = skeleton.below(weight)
         self.protector = skeleton.heads([gate & PROTECTS for gate in skeleton.gate])
+        self.breaker = skeleton.heads([gate & BREAKS for gate in skeleton.gate])
         self.shapes = Shapes(skeleton, self.weight_below)
 
     def run(self) -> Labels:
         """The labels of the whole network, worked out from the ends of the branches towards the sources."""
         skeleton = self.skeleton
-        finished: dict[int, Labels] = {}
+        contexts = self._list_contexts()
+        finished: dict[int, dict[Context, Labels]] = {}
         network = dp.single()
         with self.budget.track("dynamic programming", len(skeleton)) as advance:
             for vertex in reversed(range(len(skeleton))):
-                labels = self._join_children(vertex, finished)
+                branches = {child: finished.pop(child) for child in skeleton.children[vertex]}
+                inside = {context: self._join_children(vertex, context, branches) for context in contexts[vertex]}
                 above = skeleton.parent[vertex]
                 if above < 0:
-                    feeder = dp.prune(self._isolated(labels, vertex, protected=True), FINAL)
+                    feeder = dp.prune(self._isolated(inside[AT_SOURCE], vertex, protected=True), FINAL)
                     network = dp.prune(dp.combine(network, feeder, self.count), FINAL)
                 else:
-                    finished[vertex] = self._tidy(self._decide_site(vertex, labels), above, self.repair_below_h[vertex])
+                    finished[vertex] = {
+                        context: self._tidy(
+                            self._decide_site(vertex, context, inside), above, self.repair_below_h[vertex]
+                        )
+                        for context in contexts[above]
+                    }
                 advance(len(skeleton) - vertex)
         return network
 
-    def _join_children(self, vertex: int, finished: dict[int, Labels]) -> Labels:
+    def _list_contexts(self) -> list[set[Context]]:
+        """Those that each vertex can have."""
+        contexts: list[set[Context]] = []
+        for vertex, above in enumerate(self.skeleton.parent):
+            if above < 0:
+                contexts.append({AT_SOURCE})
+                continue
+            with_new = (self._below_new(vertex, outer) for outer in contexts[above])
+            contexts.append(
+                {*(self._below_present(vertex, outer) for outer in contexts[above]), *filter(None, with_new)}
+            )
+        return contexts
+
+    def _below_present(self, vertex: int, outer: Context) -> Context:
+        """A vertex's context if its site stays as it is, given that of its parent."""
+        gate = self.skeleton.gate[vertex]
+        if not gate & PROTECTS:
+            return outer
+        if gate & RECLOSES:
+            return outer._replace(cleared_by=self.reclosing)
+        is_saved = self.terms.fuse_saving and not gate & BREAKS and outer.cleared_by != STAYS_OPEN
+        return outer._replace(cleared_by=SAVED_FUSE if is_saved else STAYS_OPEN)
+
+    def _below_new(self, vertex: int, outer: Context) -> Context | None:
+        """The same with a new recloser there, if one is allowed."""
+        if outer.new_above >= self.terms.room[vertex]:
+            return None
+        return Context(self.reclosing, outer.new_above + self.terms.counts_series)
+
+    def _join_children(self, vertex: int, context: Context, branches: dict[int, dict[Context, Labels]]) -> Labels:
+        terms = self.terms
         repair_inside_h = self.repair_h[vertex]
-        labels = dp.single(self.weight[vertex], unprotected=self.switching_h[vertex], unisolated=repair_inside_h)
-        for child in self.skeleton.children[vertex]:
-            branch = finished.pop(child)
+        temporary_h = (terms.if_left_open if context.cleared_by == STAYS_OPEN else terms.if_reclosed)[vertex]
+        labels = dp.single(
+            self.weight[vertex],
+            unprotected=self.switching_h[vertex] + temporary_h,
+            unisolated=repair_inside_h,
+            beyond_fuse=terms.beyond_fuse[vertex] if context.cleared_by == SAVED_FUSE else 0.0,
+        )
+        for child, by_context in branches.items():
+            branch = by_context[context]
             both = dp.combine(labels, branch, self.count)
             self.shapes.unite(labels, branch, both)
             repair_inside_h += self.repair_below_h[child]
             labels = self._tidy(both, vertex, repair_inside_h) if len(labels.keys) > 1 else both
         return labels
 
-    def _decide_site(self, vertex: int, labels: Labels) -> Labels:
+    def _decide_site(self, vertex: int, outer: Context, inside: dict[Context, Labels]) -> Labels:
         """Apply the device that stands above a vertex, and add the choice of putting a recloser there."""
         gate = self.skeleton.gate[vertex]
-        as_it_is = self._isolated(labels, vertex, protected=bool(gate & PROTECTS)) if gate & ISOLATES else labels
-        if self.skeleton.can_hold_device(vertex) and not gate & PROTECTS:
-            return dp.with_choice(as_it_is, self._isolated(labels, vertex, protected=True), vertex, self.count)
+        as_it_is = inside[self._below_present(vertex, outer)]
+        if gate & ISOLATES:
+            as_it_is = self._isolated(as_it_is, vertex, protected=bool(gate & PROTECTS))
+            if outer.cleared_by != SAVED_FUSE:
+                as_it_is.values[:, BEYOND_FUSE] = 0.0
+        if with_new := self._below_new(vertex, outer):
+            return dp.with_choice(
+                as_it_is, self._isolated(inside[with_new], vertex, protected=True), vertex, self.count
+            )
         return as_it_is
 
     def _isolated(self, labels: Labels, vertex: int, *, protected: bool) -> Labels:
@@ -165,7 +237,7 @@ class _Search:
         values[:, EXPOSED] = 0.0 if shapes.ways_out[vertex] else self.weight_below[vertex]
         values[:, UNISOLATED] = 0.0
         if protected:
-            values[:, UNPROTECTED] = 0.0
+            values[:, UNPROTECTED] = values[:, BEYOND_FUSE]  # That is 0 unless the device is a saved fuse.
         return labels._replace(keys=keys, values=values)
 
     def _tidy(self, labels: Labels, vertex: int, repair_inside_h: float) -> Labels:
@@ -175,6 +247,7 @@ class _Search:
             unprotected=max(0.0, self.weight_below[self.protector[vertex]] - labels.weight),
             unisolated=max(0.0, self.weight_below[zone] - (0 if zone in self.shapes.looped else labels.weight)),
             exposed=max(0.0, self.repair_below_h[zone] - repair_inside_h),
+            beyond_fuse=self.weight_below[self.breaker[vertex]] - self.weight_below[self.protector[vertex]],
         )
         labels = dp.prune(labels, sensitivity)
         most = max(2, round(LABELS * self.budget.scale))

@@ -15,8 +15,8 @@ import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records, compiled
 
-COLUMNS = 7
-COST, UNPROTECTED, UNISOLATED, EXPOSED, STRANDED, NEED, NO_SUPPLY = range(COLUMNS)
+COLUMNS = 8
+COST, UNPROTECTED, UNISOLATED, EXPOSED, STRANDED, NEED, NO_SUPPLY, BEYOND_FUSE = range(COLUMNS)
 """The columns of a label. In each, less is better.
 
 COST: what the failures below cost the loads below.
@@ -26,6 +26,7 @@ EXPOSED: the weight below that a failure in the top zone leaves unrestored.
 STRANDED: the part of that which would stay so even if the top zone could supply itself.
 NEED: the top zone's load less its generation.
 NO_SUPPLY: minus the best supply that it can draw on, or infinity if there is none.
+BEYOND_FUSE: what UNPROTECTED will become above the next fuse, if a recloser saves that fuse.
 """
 
 ADDED, KEPT, SHAPE = range(3)
@@ -41,6 +42,7 @@ class Sensitivity(NamedTuple):
     unprotected: float
     unisolated: float
     exposed: float
+    beyond_fuse: float = 0.0
 
 
 FINAL = Sensitivity(0.0, 0.0, 0.0)
@@ -49,7 +51,7 @@ FINAL = Sensitivity(0.0, 0.0, 0.0)
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """For each label: its row in each of `sources`, and whether it put a device at `vertex`."""
+    """For each label: its row in each of `sources` or else -1, and whether it put a device at `vertex`."""
 
     sources: tuple[Origin, ...] = ()
     rows: tuple[Ints, ...] = ()
@@ -64,7 +66,8 @@ class Origin:
             origin, at = stack.pop()
             if origin.placed is not None and origin.placed[at]:
                 found.append(origin.vertex)
-            stack += [(source, int(rows[at])) for source, rows in zip(origin.sources, origin.rows, strict=True)]
+            sources = zip(origin.sources, origin.rows, strict=True)
+            stack += [(source, int(rows[at])) for source, rows in sources if rows[at] >= 0]
         return sorted(found)
 
     def take(self, rows: Ints) -> Origin:
@@ -89,6 +92,7 @@ def single(
     unisolated: float = 0.0,
     need: float = 0.0,
     no_supply: float = 0.0,
+    beyond_fuse: float = 0.0,
 ) -> Labels:
     """The one label of a vertex on its own, where each of its failures reaches all its weight."""
     values = np.zeros((1, COLUMNS))
@@ -98,6 +102,7 @@ def single(
     values[0, EXPOSED] = weight
     values[0, NEED] = need
     values[0, NO_SUPPLY] = no_supply
+    values[0, BEYOND_FUSE] = beyond_fuse
     return Labels(np.zeros((1, 3), dtype=np.int64), values, Origin(), weight)
 
 
@@ -120,7 +125,9 @@ def with_choice(plain: Labels, with_device: Labels, vertex: int, most_added: int
     keys = np.vstack([plain.keys, with_device.keys[affordable]])
     keys[len(plain.keys) :, ADDED] += 1
     rows = np.concatenate([np.arange(len(plain.keys)), affordable])
-    origin = Origin((plain.origin,), (rows,), vertex, np.arange(len(rows)) >= len(plain.keys))
+    placed = np.arange(len(rows)) >= len(plain.keys)
+    by_source = np.where(placed, -1, rows), np.where(placed, rows, -1)
+    origin = Origin((plain.origin, with_device.origin), by_source, vertex, placed)
     return Labels(keys, np.vstack([plain.values, with_device.values[affordable]]), origin, plain.weight)
 
 
@@ -160,6 +167,7 @@ def _undominated(order: Ints, key: Ints, values: Floats, sensitivity: Sensitivit
                 + sensitivity.unprotected * max(0.0, values[rival, UNPROTECTED] - values[row, UNPROTECTED])
                 + sensitivity.unisolated * max(0.0, values[rival, UNISOLATED] - values[row, UNISOLATED])
                 + sensitivity.exposed * max(0.0, exposed)
+                + sensitivity.beyond_fuse * max(0.0, values[rival, BEYOND_FUSE] - values[row, BEYOND_FUSE])
             )
             if at_worst <= values[row, COST] * (1 + 1e-13):
                 break
@@ -173,7 +181,8 @@ def thin(labels: Labels, sensitivity: Sensitivity, most: int) -> Labels:
     """Merge labels that are close, more and more coarsely, until at most `most` remain or each key has one."""
     key = _packed(labels.keys)
     values = labels.values
-    scale = np.array([1.0, *sensitivity, sensitivity.exposed, 0.0, 0.0])
+    unprotected, unisolated, exposed, beyond_fuse = sensitivity
+    scale = np.array([1.0, unprotected, unisolated, exposed, exposed, 0.0, 0.0, beyond_fuse])
     finite = np.where(np.isfinite(values), values, 0.0)
     worth = finite * scale
     worth[:, NEED] = finite[:, NEED] * np.ptp(worth, axis=0).max() / max(np.ptp(finite[:, NEED]), 1e-9)

@@ -1,7 +1,7 @@
 """A network with the elements that cannot matter merged away, for the optimisers.
 
-An element that cannot fail and has no load, generator or open point only passes power on. At the end
-of a branch it can go. In a chain it joins the element below it, since a device does the same on either
+An element with no permanent or temporary faults, and no load, generator or open point, only passes power on.
+At the end of a branch it can go. In a chain it joins the element below it, since a device does the same on either
 side of it. What remains is a tree of *vertices*, each with one site above it.
 
 The goal programme needs two things more. A recloser that moves along its own chain counts as moved, so its site is
@@ -103,12 +103,8 @@ def reduce(network: Network, *, merge: bool = True, apart: Iterable[Site] = ()) 
     """The skeleton of a network. Each site in `apart` gets a vertex to itself. With `merge` off, every element does."""
     tree = network.tree
     alone = {tree.element_at[site] for site in apart}
-    matters = [
-        not merge or above < 0 or any(numbers)
-        for above, *numbers in zip(
-            tree.parent, tree.failure_rate, *map(tree.column, ("customers", "load_kw", "generation_kw")), strict=True
-        )
-    ]
+    figures = [tree.failure_rate, tree.temporary_rate, *map(tree.column, ("customers", "load_kw", "generation_kw"))]
+    matters = [not merge or above < 0 or any(own) for above, *own in zip(tree.parent, *figures, strict=True)]
     for element in [*(end for tie in tree.ties for end in tie), *tree.dead]:
         matters[element] = True
     hanging: list[list[list[int]]] = [[] for _ in range(len(tree))]  # The chains just below, each from the bottom up.
