@@ -26,7 +26,9 @@ def meshed_routes(routes: int, nodes: int, ties: int, seed: int = 0) -> Network:
             lines.append(Line(f"to {name}", feeding, name, capacity_kw, failure_rate=0.02))
         devices.append(Device("breaker", f"to {route}.0", "source"))
     for tie in range(ties):
-        one, other = (f"{route}.{random.integers(nodes // 2, nodes)}" for route in random.choice(routes, 2, replace=False))
+        one, other = (
+            f"{route}.{random.integers(nodes // 2, nodes)}" for route in random.choice(routes, 2, replace=False)
+        )
         lines.append(Line(f"tie {tie}", one, other, capacity_kw))
         devices.append(Device("open", f"tie {tie}", one))
     return Network(tuple(substations), tuple(lines), tuple(devices))

@@ -50,11 +50,21 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 def _forget_stale_code(function: Callable[..., Any]) -> None:
-    """Numba notices an edit to a function's own file, but not one to a compiled function that it imports."""
+    """Numba notices an edit to a function's own file, but not one to a compiled function that it imports or that those do."""
     source = Path(function.__code__.co_filename)
-    callees = {Path(v.py_func.__code__.co_filename) for v in function.__globals__.values() if is_jitted(v)}
     with suppress(OSError):
-        edited = max((callee.stat().st_mtime for callee in callees), default=0.0)
+        edited = max((callee.stat().st_mtime for callee in _files_of_callees(function)), default=0.0)
         for index in source.with_name("__pycache__").glob(f"{source.stem}.{function.__name__}-*.nbi"):
             if index.stat().st_mtime < edited:
                 index.unlink()
+
+
+def _files_of_callees(function: Callable[..., Any]) -> set[Path]:
+    files: set[str] = set()
+    waiting = [function]
+    while waiting:
+        for value in list(waiting.pop().__globals__.values()):
+            if is_jitted(value) and value.py_func.__code__.co_filename not in files:
+                files.add(value.py_func.__code__.co_filename)
+                waiting.append(value.py_func)
+    return set(map(Path, files))

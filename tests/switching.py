@@ -1,6 +1,7 @@
 """An independent replay of a switching sheet on networkx, and the random networks that it is tried on."""
 
 from dataclasses import replace
+from itertools import zip_longest
 
 import networkx as nx
 import numpy as np
@@ -44,7 +45,7 @@ def replay(network, outage):
     """Check every state, and return the customer minutes lost."""
     opened, customers = set(network.sites("open")), {node.name: node.customers for node in network.nodes}
     powered, by_other_means, cml, minute = set(customers), set(), 0.0, 0.0
-    for action in outage.actions:
+    for action, following in zip_longest(outage.actions, outage.actions[1:]):
         assert action.minute >= minute
         cml, minute = (
             cml + (action.minute - minute) * sum(n for node, n in customers.items() if node not in powered),
@@ -59,6 +60,9 @@ def replay(network, outage):
         graph = closed_graph(network, opened)
         live = nx.node_connected_component(graph, "supply")
         assert ("line", outage.fault) not in live, "feeds the fault"
+        if action.step == 4 and action.action == "close" and not nx.is_tree(graph.subgraph(live)):
+            assert (following.action, following.restored) == ("open", ())  # A transfer closes before it opens.
+            continue
         assert nx.is_tree(graph.subgraph(live)), "closes a loop"
         flows = line_flows(network, graph)
         assert all(flows.get(k.name, 0) <= k.capacity_kw + 1e-5 for k in network.lines if k.capacity_kw is not None)

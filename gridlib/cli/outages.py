@@ -62,7 +62,7 @@ def register(commands: Commands) -> None:
     add("--budget", type=float, required=True, metavar="X", help="the most to spend")
     for kind, price in PRICES.items():
         add(f"--{kind.replace('_', '-')}-price", type=float, default=price, metavar="X", help=f"default {price:g}")
-    arguments.add_time_limit(parser)
+    arguments.add_effort_options(parser, seeded=False)
     arguments.add_output_options(parser, "the purchases")
 
 
@@ -79,6 +79,9 @@ def _add_procedure_options(parser: argparse.ArgumentParser) -> None:
         add(f"--{name.replace('_', '-')}", type=float, metavar="MIN", help=what)
     add("--estimate-operations", type=int, metavar="N", help="the operations in step 4's estimate (default 4)")
     add("--max-operations", type=int, metavar="N", help="the most operations in each of steps 1 to 3")
+    add(
+        "--step-4", choices=("estimate", "capacity"), help="the thesis's flat estimate (the default), or real transfers"
+    )
 
 
 def _read(options: argparse.Namespace) -> tuple[Network, Procedure]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from gridlib.results import Rows, Tabular
 
 SAFE, LOOP, FEEDS_FAULT, OVERLOAD = range(4)
 HARMS = {LOOP: "close a loop", FEEDS_FAULT: "feed a line that may be the fault", OVERLOAD: "overload a line"}
+NOBODY = np.empty(0, dtype=np.int64)
 
 Planner: TypeAlias = Callable[["Situation"], Sequence[int]]
 """A function that gets the `Situation` at step 1, 2 or 3, and returns the joints to switch, in order.
@@ -43,6 +43,8 @@ class Situation(Tabular):
         The elements of the lines that the fault may still be on.
     blocked : array of bool
         For each element, whether it must stay dark: the suspects, and any node between two of them.
+    is_affected : array of bool
+        For each element, whether it went dark at the trip, or is a spare line that leads to something that did.
     closed : array of bool
         For each joint, whether it is closed now.
     parent : array of int
@@ -77,6 +79,7 @@ class Situation(Tabular):
         self.actions: tuple[Action, ...] = ()
         self.dark_at_first: tuple[str, ...] = ()
         self.dark_customers = 0.0
+        self.is_affected = np.zeros(len(self.parent), dtype=bool)
         self.narrow_to(suspects)
         top = suspects[0]
         if self.parent[top] == DARK:
@@ -88,8 +91,11 @@ class Situation(Tabular):
         self.closed[joint] = False
         self.parent[below] = DARK
         self.flow_kw[below] = 0.0
+        self.is_affected[below] = True
+        spare_lines, far_ends = topology.spare_lines
+        self.is_affected[spare_lines[self.is_affected[far_ends]]] = True
         self.dark_customers = float(topology.wiring.customers[below].sum())
-        self.dark_at_first = self._nodes(range(below.start, below.stop))
+        self.dark_at_first = tuple(topology.name_array[below][topology.is_node[below]].tolist())
         self.actions = (Action(0, "trip", *topology.sites[joint], 0.0),)
 
     def rows(self) -> Rows:
@@ -122,7 +128,8 @@ class Situation(Tabular):
 
     def copy(self) -> Situation:
         """An independent copy, on which to try operations."""
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
         twin.closed = self.closed.copy()
         twin.parent = self.parent.copy()
         twin.flow_kw = self.flow_kw.copy()
@@ -209,15 +216,40 @@ class Situation(Tabular):
             raise SolverError(f"{self._when()}, the planner made {len(joints)} operations, where {most} are allowed.")
         for joint in joints:
             self._check_number(joint)
-            line, node = topology.sites[joint]
-            remote = bool(topology.remote[joint])
             if not self.switchable[joint]:
                 raise self._refusal("nobody can switch", joint, "yet" if topology.operable[joint] else "at any step")
             reached = self._open(joint) if self.closed[joint] else self._close(joint)
-            self.clock = self.clock.after_operation(node, self.procedure, remote=remote)
-            self._record(
-                Action(self.step, "close" if self.closed[joint] else "open", line, node, 0.0, (), remote), reached
-            )
+            self._record_operation(joint, reached)
+
+    def move_load(self, tie: int, cut: int) -> None:
+        """For step 4: close an open point between two live parts, and then open the loop that it makes elsewhere.
+
+        Nobody loses power. Raises `SolverError` if a line is overloaded afterwards.
+
+        Parameters
+        ----------
+        tie, cut
+            The numbers of the joint to close, and of the joint to open.
+        """
+        topology = self.topology
+        one, other = topology.ends[cut].tolist()
+        top = one if self.parent[one] == other else other
+        self.closed[cut] = False
+        part = components(topology.wiring, self.closed, self.parent != DARK)
+        _add_upstream(self.parent, self.flow_kw, self.parent[top], -self.flow_kw[top])
+        self.parent[part == part[top]] = DARK
+        self.flow_kw[part == part[top]] = 0.0
+        self._close(tie)
+        if self.parent[top] == DARK:
+            raise self._refusal("opening", cut, "would cut off something that has power")
+        self._record_operation(tie, NOBODY)
+        self._record_operation(cut, NOBODY)
+
+    def _record_operation(self, joint: int, reached: Ints) -> None:
+        line, node = self.topology.sites[joint]
+        remote = bool(self.topology.remote[joint])
+        self.clock = self.clock.after_operation(node, self.procedure, remote=remote)
+        self._record("close" if self.closed[joint] else "open", line, node, reached, remote=remote)
 
     def _check_number(self, joint: object) -> None:
         count = len(self.closed)
@@ -227,14 +259,14 @@ class Situation(Tabular):
                 "`topology.sites.index((line, node))` gives the number of a site."
             )
 
-    def _open(self, joint: int) -> list[int]:
+    def _open(self, joint: int) -> Ints:
         one, other = self.topology.ends[joint]
         if self.parent[one] != DARK or self.parent[other] != DARK:
             raise self._refusal("opening", joint, "would cut off something that has power")
         self.closed[joint] = False
-        return []
+        return NOBODY
 
-    def _close(self, joint: int) -> list[int]:
+    def _close(self, joint: int) -> Ints:
         feed, entry = sorted(self.topology.ends[joint].tolist(), key=lambda element: self.parent[element] == DARK)
         if self.parent[feed] == DARK:
             raise self._refusal("closing", joint, "would bring power to nothing")
@@ -244,16 +276,28 @@ class Situation(Tabular):
         )
         if harm != SAFE:
             raise self._refusal("closing", joint, f"would {HARMS[harm]}")
-        return list(reached.tolist())
+        return np.sort(reached)
 
-    def _record(self, action: Action, reached: list[int]) -> None:
-        customers = float(self.topology.wiring.customers[reached].sum()) if reached else 0.0
-        self.dark_customers -= customers
-        self.cml += customers * self.clock.minute
-        self.actions += (action._replace(minute=self.clock.minute, restored=self._nodes(sorted(reached))),)
+    def _record(
+        self,
+        action: Literal["open", "close", "search", "generator", "estimate"],
+        line: str | None,
+        node: str | None,
+        reached: Ints,
+        *,
+        remote: bool = False,
+        step: int | None = None,
+    ) -> None:
+        restored: tuple[str, ...] = ()
+        if len(reached):
+            customers = float(self.topology.wiring.customers[reached].sum())
+            self.dark_customers -= customers
+            self.cml += customers * self.clock.minute
+            restored = self._nodes(reached)
+        self.actions += (Action(step or self.step, action, line, node, self.clock.minute, restored, remote),)
 
-    def _nodes(self, elements: Iterable[int]) -> tuple[str, ...]:
-        return tuple(self.topology.names[element] for element in elements if self.topology.is_node[element])
+    def _nodes(self, elements: Ints) -> tuple[str, ...]:
+        return tuple(self.topology.name_array[elements[self.topology.is_node[elements]]].tolist())
 
     def search(self, fault: int) -> None:
         """For the simulator: at the start of step 3, the crew finds the fault if it is in doubt and still matters.
@@ -265,11 +309,14 @@ class Situation(Tabular):
         """
         if len(self.suspects) > 1 and not self.is_over:
             self.clock = self.clock.after_work("", self.procedure.search_min, self.procedure)
-            self._record(Action(3, "search", None, None, 0.0), [])
+            self._record("search", None, None, NOBODY, step=3)
         self.narrow_to((fault,))
 
     def finish(self) -> Outage:
-        """Step 4: each dark part gets the estimate if some open point could reach it, or else a generator."""
+        """Step 4: each dark part gets the estimate if some open point could reach it, or else a generator.
+
+        If the procedure's step 4 respects capacity, there is no estimate. Any switching for it must be done by now.
+        """
         self.step = 4
         left = 0.0 if self.is_over else self.dark_customers
         for part, is_reachable in self._leftovers() if left else ():
@@ -282,7 +329,7 @@ class Situation(Tabular):
         fault = names[self.suspects[0]]
         return Outage(fault, self.cml, self.actions, self.dark_at_first, suspects, left, self.proved, self.cut_short)
 
-    def _leftovers(self) -> list[tuple[list[int], bool]]:
+    def _leftovers(self) -> list[tuple[Ints, bool]]:
         """The dark parts that have customers, those that give the most for their time first."""
         topology = self.topology
         procedure = self.procedure
@@ -291,21 +338,22 @@ class Situation(Tabular):
         label = np.where(at_fault, len(dark), components(topology.wiring, self.closed, dark & ~at_fault))
         reach = components(topology.wiring, self.closed | topology.operable, ~at_fault)
         parts = [np.flatnonzero(label == number) for number in np.unique(label[dark & (topology.wiring.customers > 0)])]
-        leftovers = [(part.tolist(), bool(reach[part[0]] == reach[topology.supply])) for part in parts]
+        may_estimate = procedure.step_4 == "estimate"
+        leftovers = [(part, may_estimate and bool(reach[part[0]] == reach[topology.supply])) for part in parts]
 
-        def minutes_a_customer(leftover: tuple[list[int], bool]) -> float:
+        def minutes_a_customer(leftover: tuple[Ints, bool]) -> float:
             part, is_reachable = leftover
             minutes = procedure.estimate_operations * procedure.operate_min if is_reachable else procedure.generator_min
             return float(minutes / topology.wiring.customers[part].sum())
 
         return sorted(leftovers, key=minutes_a_customer)
 
-    def _estimate(self, part: list[int]) -> None:
+    def _estimate(self, part: Ints) -> None:
         for _ in range(self.procedure.estimate_operations):
             self.clock = self.clock.after_operation("", self.procedure, remote=False)
-        self._record(Action(4, "estimate", None, self._nodes(part)[0], 0.0), part)
+        self._record("estimate", None, self._nodes(part)[0], part)
 
-    def _bring_generator(self, part: list[int]) -> None:
+    def _bring_generator(self, part: Ints) -> None:
         """Nodes that no switch can part from the fault get theirs on the low-voltage side."""
         topology = self.topology
         inside = np.zeros(len(self.parent), dtype=bool)
@@ -316,7 +364,7 @@ class Situation(Tabular):
             )
         node = self._nodes(part)[0]
         self.clock = self.clock.after_work(node, self.procedure.generator_min, self.procedure)
-        self._record(Action(4, "generator", None, node, 0.0), part)
+        self._record("generator", None, node, part)
 
 
 @compiled

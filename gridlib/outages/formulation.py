@@ -36,13 +36,16 @@ class Way(NamedTuple):
     outside: int
 
 
-def build(problem: Problem) -> Model:
+def build(problem: Problem, *, weighted: bool = False) -> Model:
     """One planner's MILP. Its variant decides constraint A, what C must feed, and whether places count.
 
     Parameters
     ----------
     problem
         What a planner is asked at one step.
+    weighted
+        Whether to stack the goals in one objective, with the weights of Theorem 4.2.1 and section 5.1.6. Otherwise
+        `solve` takes them in turn.
     """
     model = prepare_data(problem)
     variant = problem.variant
@@ -53,10 +56,12 @@ def build(problem: Problem) -> Model:
     constraint_c(model)
     constraint_d(model)
     constraint_e(model)
-    constraint_f(model)
+    constraint_f(model, as_printed=weighted)
     constraint_g(model)
     count_places(model, counts=problem.counts_places)
     list_goals(model)
+    if weighted:
+        stack_goals(model)
     return model
 
 
@@ -180,13 +185,15 @@ def constraint_e(model: Model) -> None:
     model.E = pyo.Constraint(list(model.rescap), rule=lambda m, e: m.S[e] <= m.rescap[e] + OVERLOAD_KW)
 
 
-def constraint_f(model: Model) -> None:
+def constraint_f(model: Model, *, as_printed: bool = False) -> None:
     """F: rho is at most what is left on each line that feeds a v0.
 
-    Section 5.2.5 has one row for all the v0 together. Here each has its own.
+    Section 5.2.5 has one row for all the v0 together. Here each has its own. The constant f frees a row whose line
+    feeds no v0. As printed it is far larger than that needs, and rho can then exceed it (section 5.1.6).
     """
-    model.f = 1 + 2 * max(model.rescap.values(), default=0.0)
-    model.rho = pyo.Var(bounds=(None, model.f))
+    most_kw = max(model.rescap.values(), default=0.0)
+    model.f = max(1000, 1000 * most_kw) if as_printed else 1 + 2 * most_kw
+    model.rho = pyo.Var(bounds=(None, model.f + most_kw * as_printed))
     model.F = pyo.ConstraintList()
     for v0 in model.problem.nearest.tolist():
         for e, rescap in model.rescap.items():
@@ -220,3 +227,14 @@ def list_goals(model: Model) -> None:
     ]
     if model.E_op:
         model.cap = pyo.Constraint(expr=model.goals[-1] <= problem.max_operations)
+
+
+def stack_goals(model: Model) -> None:
+    """Theorem 4.2.1, with the term for customers of section 5.1.6 if the planner may leave some dark."""
+    problem = model.problem
+    if problem.counts_places:
+        raise InputError("the weights of Theorem 4.2.1 have no term for places. Solve this planner's goals in turn.")
+    counted = [e for e in model.E_op if problem.counted[e]]
+    operations = sum(model.c[e] if e in model.E_no else -model.c[e] for e in counted)
+    customer_weight = 0 if problem.variant.feeds_all else 2 * len(model.E_op)
+    model.weighted = pyo.Objective(expr=customer_weight * model.f * model.goals[0] + model.f * operations - model.rho)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from gridlib.errors import out_of_range, refuse
+from gridlib.errors import not_one_of, out_of_range, refuse
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ class Procedure:
         The number of operations in step 4's estimate.
     max_operations
         The most operations in each of steps 1 to 3. None means no limit.
+    step_4
+        "estimate" is the thesis's flat estimate, which ignores capacity. With "capacity", live load is moved to other
+        routes to make room, one transfer at a time, and whoever still does not fit gets a generator.
     """
 
     arrive_min: float = 40.0
@@ -43,9 +46,13 @@ class Procedure:
     travel_min: float = 0.0
     estimate_operations: int = 4
     max_operations: int | None = None
+    step_4: Literal["estimate", "capacity"] = "estimate"
 
     def __post_init__(self) -> None:
-        refuse(*(out_of_range(name, value, at_least=0) for name, value in vars(self).items()))
+        refuse(
+            *(out_of_range(name, value, at_least=0) for name, value in vars(self).items() if name != "step_4"),
+            not_one_of("step_4", self.step_4, ("estimate", "capacity")),
+        )
 
 
 class Clock(NamedTuple):

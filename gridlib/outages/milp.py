@@ -69,6 +69,9 @@ class Solution(Result):
 def solve(model: Model, solver: Solver = Solver()) -> Solution:
     """Solve a planner's goals in turn. Raises `InfeasibleError` if the planner must feed everything and cannot.
 
+    A model that was built as `weighted` is solved once. Its answer is never called proved, because the least weighted
+    sum need not be best in every goal.
+
     Parameters
     ----------
     model
@@ -76,20 +79,25 @@ def solve(model: Model, solver: Solver = Solver()) -> Solution:
     solver
         The solver and its limits.
     """
-    goals = [goal for goal in model.goals if pyo.is_potentially_variable(goal)]
+    is_weighted = model.component("weighted") is not None
+    goals = (
+        [model.weighted.expr] if is_weighted else [goal for goal in model.goals if pyo.is_potentially_variable(goal)]
+    )
     results = solve_in_order(model, goals, solver)
     customers, places, operations, rho, everything = (float(pyo.value(goal)) for goal in model.goals)
-    spare_kw = NO_LIMIT_KW if -rho > model.f - 0.5 else -rho
+    spare_kw = NO_LIMIT_KW if -rho > max(model.rescap.values(), default=0.0) + 0.5 else -rho
     score = Score(round(-customers, 4), round(places), round(operations), spare_kw, round(everything))
     joints = [joint for joint in model.E_op if pyo.value(model.switched[joint]) > 0.5]
 
     first = results[0]  # It is the goal on customers, unless no plan can restore any.
     is_settled = first.status == "optimal" or goals[0] is not model.goals[0]
     most_restored = score.customers if is_settled else -first.bound
+    if is_weighted:
+        most_restored = float(model.problem.zones.customers[model.problem.usable].sum())
     return Solution(
         joints,
         score,
-        proved=all(result.status == "optimal" for result in results),
+        proved=not is_weighted and all(result.status == "optimal" for result in results),
         bound=model.problem.situation.dark_customers - most_restored,
         stopped=any(result.stopped for result in results),
         problem=model.problem,

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from gridlib.effort import Budget, Effort
 from gridlib.errors import StoppedError, out_of_range, refuse
-from gridlib.network import Device, Network
+from gridlib.network import Network
+from gridlib.outages.algorithms.offers import Purchase, Rater, equip
+from gridlib.outages.algorithms.shortlist import Shortlist
 from gridlib.outages.inputs import Procedure
-from gridlib.outages.simulator import Rating, rate
+from gridlib.outages.simulator import Rating, look_alikes, rate
+from gridlib.outages.topology import Topology
 from gridlib.results import NO_BOUND, Result, Rows
+
+__all__ = ["Mix", "Prices", "Purchase", "best_mix", "equip"]
 
 NO_GAIN = 1e-9
 
@@ -43,27 +48,6 @@ class Prices:
 
     def __post_init__(self) -> None:
         refuse(*(out_of_range(name, price, above=0) for name, price in vars(self).items()))
-
-
-class Purchase(NamedTuple):
-    """One component.
-
-    Attributes
-    ----------
-    kind
-        A field of `Prices`.
-    line
-        The line that it goes on. It is None for a smart substation.
-    node
-        The node that it goes at. For a component on a line, that is the line's upstream end.
-    price
-        What it costs.
-    """
-
-    kind: str
-    line: str | None
-    node: str
-    price: float
 
 
 @dataclass(frozen=True)
@@ -129,7 +113,7 @@ def best_mix(
 
     A greedy search buys what saves the most for its price, again and again. It also tries buying what saves the most at
     any price. Then it sells each item in turn and spends the money again, since two components can be worth more
-    together than apart.
+    together than apart. On a large network it simulates only the offers that a rough estimate favours.
 
     Parameters
     ----------
@@ -144,12 +128,20 @@ def best_mix(
     procedure
         How long each action takes.
     effort
-        Only its time limit and its progress are used.
+        Its time limit and its progress. On a large network, more effort also means that more offers are simulated.
     """
     refuse(out_of_range("budget", budget, at_least=0))
     clock = effort.start()
-    rate_network = partial(rate, planner=planner, procedure=procedure, skip_sound_lines=True, effort=clock.silenced())
-    search = _Search(network, list(_offers(network, prices)), budget, rate_network, clock)
+
+    def simulate(topology: Topology, faults: list[int]) -> list[float]:
+        cml = []
+        for _, outage in look_alikes(topology, faults, planner, procedure, clock.silenced()):
+            clock.check()
+            cml.append(outage.cml)
+        return cml
+
+    rater = Rater(Topology(network), simulate, is_local=procedure.step_4 == "estimate")
+    search = _Search(Shortlist(rater, list(_offers(network, prices)), clock.scale), budget, rater, clock)
     with suppress(StoppedError):
         search.run()
     best = search.best
@@ -170,10 +162,9 @@ class _Offer(NamedTuple):
 class _Search:
     """A lazy greedy algorithm, and then a local search. `best` is always a list whose every beginning is rated."""
 
-    network: Network
-    offers: list[Purchase]
+    shortlist: Shortlist
     money: float
-    rate_network: Callable[[Network], Rating]
+    rater: Rater
     clock: Budget
     best: list[Purchase] = field(default_factory=list)
     known: dict[frozenset[Purchase], float] = field(default_factory=dict)
@@ -196,10 +187,7 @@ class _Search:
         """The network's ECML with these components."""
         key = frozenset(purchases)
         if key not in self.known:
-            rating = self.rate_network(equip(self.network, purchases))
-            if rating.stopped:
-                raise StoppedError
-            self.known[key] = rating.ecml
+            self.known[key] = self.rater.ecml(purchases)
         return self.known[key]
 
     def keep(self, purchases: list[Purchase]) -> bool:
@@ -216,19 +204,29 @@ class _Search:
 
         After a purchase, an offer is rated again only when its old rating puts it at the head of the queue.
         """
-        queue = [_Offer(-math.inf, number, -1, each) for number, each in enumerate(self.offers) if each not in bought]
-        count = len(queue)
+        queue: list[_Offer] = []
+        listed: set[int] = set()
+        listed_after = -1
         try:
-            with self.clock.track("rating offers", count) as advance:
-                while queue:
+            with self.clock.track("rating offers", len(self.shortlist.offers)) as advance:
+                while queue or listed_after < len(bought):
                     self.clock.check()
-                    advance(min(count, queue[0].number) if queue[0].rated_after < 0 else count)
+                    if listed_after < len(bought):
+                        listed_after = len(bought)
+                        self._list_offers(queue, listed, bought)
+                        continue
+                    advance(queue[0].number if queue[0].rated_after < 0 else len(self.shortlist.offers))
                     self._consider(heapq.heappop(queue), queue, bought, per_price=per_price)
         except StoppedError:
             fresh = [offer for offer in queue if offer.rated_after == len(bought) and offer.change < -NO_GAIN]
             self.keep([*bought, min(fresh).purchase] if fresh else bought)
             raise
         return bought
+
+    def _list_offers(self, queue: list[_Offer], listed: set[int], bought: list[Purchase]) -> None:
+        for number in set(self.shortlist.after(bought)) - listed:
+            listed.add(number)
+            heapq.heappush(queue, _Offer(-math.inf, number, -1, self.shortlist.offers[number]))
 
     def _consider(self, offer: _Offer, queue: list[_Offer], bought: list[Purchase], *, per_price: bool) -> None:
         price = offer.purchase.price
@@ -239,14 +237,6 @@ class _Search:
             heapq.heappush(queue, offer._replace(change=change, rated_after=len(bought)))
         elif offer.change < -NO_GAIN:
             bought.append(offer.purchase)
-
-
-def equip(network: Network, purchases: Sequence[Purchase]) -> Network:
-    """The network with these components."""
-    smart = {purchase.node for purchase in purchases if purchase.line is None}
-    added = (Device(p.kind, p.line, p.node) for p in purchases if p.line is not None)
-    nodes = tuple(replace(node, switchgear="remote") if node.name in smart else node for node in network.nodes)
-    return Network(nodes, network.lines, (*network.devices, *added))
 
 
 def _offers(network: Network, prices: Prices) -> Iterator[Purchase]:

@@ -157,14 +157,17 @@ Engine: TypeAlias = Callable[[Problem], HasPlan | None]
 
 
 def restorable(situation: Situation) -> tuple[Zones, Records]:
-    """This step's zones, and the dark elements that no suspect shares a zone with."""
+    """This step's zones, and the dark elements that no suspect shares a zone with.
+
+    A spare line elsewhere is left out. Closing it would feed nobody, but would buy an opening under constraint A.
+    """
     zones = situation.topology.remote_zones if situation.step == 1 else situation.topology.manual_zones
     barred = np.zeros(len(zones.load_kw), dtype=bool)
     barred[zones.of[situation.blocked]] = True
     dark = situation.parent == DARK
     # At step 1 a tripped breaker that needs a crew is inside a zone that is partly live.
     barred[zones.of[~dark]] = True
-    return zones, dark & ~barred[zones.of]
+    return zones, dark & situation.is_affected & ~barred[zones.of]
 
 
 def subnets(situation: Situation, among: Records, *, largest_first: bool = True) -> list[Records]:

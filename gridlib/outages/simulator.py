@@ -13,7 +13,9 @@ from gridlib import sweeps
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InputError, did_you_mean
 from gridlib.network import Network
+from gridlib.network.vicinity import WHOLE, Vicinities
 from gridlib.outages.algorithms.lookahead import Lookahead
+from gridlib.outages.algorithms.step_four import finish
 from gridlib.outages.control_room import Planner, Situation
 from gridlib.outages.inputs import Procedure
 from gridlib.outages.planners import SwitchPlanner
@@ -24,6 +26,8 @@ from gridlib.results import Rows, Tabular
 from gridlib.sweeps import Workers
 
 TASKS = 64
+LARGE_NETWORK = 3000
+"""With fewer elements, working in the whole network costs no more than making vicinities."""
 PLANNERS = (*VARIANTS, "cml")
 
 
@@ -102,7 +106,7 @@ def simulate(
     topology = Topology(network)
     line = topology.line(fault)
     with budget.track("planning"):
-        _, outage = next(_look_alikes(topology, [line], planner, procedure, budget))
+        _, outage = next(look_alikes(topology, [line], planner, procedure, budget))
     return replace(outage, stopped=budget.stopped)
 
 
@@ -147,13 +151,15 @@ def rate(
     cells: dict[int, list[int]] = {}
     for line in lines:
         cells.setdefault(int(topology.cell[line]), []).append(line)
-    groups = list(cells.values())
+    # A planner of the user's may look anywhere, and so may a step 4 that moves live load.
+    places = _Places(topology, is_local=isinstance(planner, str) and procedure.step_4 == "estimate")
+    groups = sorted(cells.values(), key=places.head_of)
     size = 1 if workers.is_one_process else 1 + len(groups) // TASKS
     batches = [groups[first : first + size] for first in range(0, len(groups), size)]
     faults_after = list(accumulate(sum(map(len, batch)) for batch in batches))
 
     each = budget.silenced(for_workers=not workers.is_one_process)
-    simulate_batch = partial(_batch, topology=topology, planner=planner, procedure=procedure, budget=each)
+    simulate_batch = partial(_batch, places=places, planner=planner, procedure=procedure, budget=each)
     outages: dict[int, Outage] = {}
     with budget.track("faults", len(lines)) as advance:
 
@@ -170,20 +176,44 @@ def rate(
     return Rating(tuple(outages[line] for line in finished), weights, stopped=len(finished) < len(lines))
 
 
+class _Places:
+    """Where each group of faults is simulated: in its vicinity if that saves time, and else in the whole network."""
+
+    def __init__(self, topology: Topology, *, is_local: bool) -> None:
+        self.whole = topology
+        self.vicinities = Vicinities(topology.network) if is_local and topology.supply > LARGE_NETWORK else None
+        self.last = WHOLE, topology
+
+    def head_of(self, faults: list[int]) -> int:
+        """The head of their vicinity."""
+        return self.vicinities.heads[faults[0]] if self.vicinities else WHOLE
+
+    def topology_for(self, faults: list[int]) -> Topology:
+        """Faults with the same vicinity should come one after another."""
+        head = self.head_of(faults)
+        if self.vicinities is None or head == WHOLE:
+            return self.whole
+        if head != self.last[0]:
+            self.last = head, self.whole.within(self.vicinities.around(head).network)
+        return self.last[1]
+
+
 def _batch(
-    groups: list[list[int]], topology: Topology, planner: str | Planner, procedure: Procedure, budget: Budget
+    groups: list[list[int]], places: _Places, planner: str | Planner, procedure: Procedure, budget: Budget
 ) -> dict[int, Outage]:
     """The faults that were finished before the budget ended."""
     outages: dict[int, Outage] = {}
     for faults in groups:
-        for fault, outage in _look_alikes(topology, faults, planner, procedure, budget):
+        topology = places.topology_for(faults)
+        local = [topology.line_at[places.whole.names[fault]] for fault in faults]
+        for fault, (_, outage) in zip(faults, look_alikes(topology, local, planner, procedure, budget), strict=True):
             if budget.must_stop():
                 return outages
             outages[fault] = outage
     return outages
 
 
-def _look_alikes(
+def look_alikes(
     topology: Topology, faults: Sequence[int], chosen: str | Planner, procedure: Procedure, budget: Budget
 ) -> Iterator[tuple[int, Outage]]:
     """Until the search, nothing can tell these faults apart, so they share steps 0 to 2."""
@@ -198,7 +228,7 @@ def _look_alikes(
             after = before.copy()
             after.search(fault)
             after.take_step(3, planner)
-            by_zone[zone] = after.finish()  # Step 4
+            by_zone[zone] = finish(after)  # Step 4
         yield fault, replace(by_zone[zone], fault=topology.names[fault])
 
 

@@ -141,10 +141,14 @@ class Topology:
         self.supply = len(tree)
         self.names = [record.name for record in tree.records]
         self.is_node = np.array([*tree.is_node, False])
+        self.name_array = np.array(self.names, dtype=object)
         self.line_at = {name: e for e, name in enumerate(self.names) if not tree.is_node[e]}
         self.node_at = {name: e for e, name in enumerate(self.names) if tree.is_node[e]}
         self.parent = np.array([*(self.supply if above < 0 else above for above in tree.parent), ROOT])
         self.parent[list(tree.dead)] = DARK
+        self.spare_lines = (
+            np.array([tie for tie in tree.ties if tie.line in tree.dead], dtype=np.int64).reshape(-1, 2).T
+        )
         has_rates = any(line.failure_rate for line in network.lines)
         self.weight = {self.line_at[line.name]: line.failure_rate if has_rates else 1.0 for line in network.lines}
 
@@ -190,6 +194,18 @@ class Topology:
         if name not in self.line_at:
             raise InputError(f'there is no line "{name}".{did_you_mean(name, self.line_at)}')
         return self.line_at[name]
+
+    def within(self, part: Network) -> Topology:
+        """The topology of a part of the network, in which each line has the `weight` that it has here.
+
+        Parameters
+        ----------
+        part
+            A network with some of these nodes and lines.
+        """
+        topology = Topology(part)
+        topology.weight = {element: self.weight[self.line_at[name]] for name, element in topology.line_at.items()}
+        return topology
 
     def suspects(self, fault: int) -> tuple[int, ...]:
         """The elements of the lines whose failure sends the control room the same signals (section 4.1).

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from networks import random_network
 
-from gridlib import reclosers
+from gridlib import outages, reclosers
 from gridlib.network import Device, Line, Network, Node, vicinity
 from gridlib.network.vicinity import WHOLE, Vicinities
+from gridlib.outages import mix, simulator
+from gridlib.outages.algorithms.offers import Rater
 
 
 def tied_feeders(seed, feeders=5, size=7):
@@ -69,3 +71,30 @@ def test_reliability_within_limits_is_the_same(seed, monkeypatch):
 
     whole, near = whole_and_by_vicinity(monkeypatch, network, study)
     assert near == [pytest.approx(row) for row in whole]
+
+
+@pytest.mark.parametrize("planner", outages.PLANNERS)
+@pytest.mark.parametrize("seed", range(4))
+def test_every_switching_sheet_is_the_same(seed, planner, monkeypatch):
+    monkeypatch.setattr(simulator, "LARGE_NETWORK", 0)
+    network = tied_feeders(seed)
+    whole, near = whole_and_by_vicinity(monkeypatch, network, lambda: outages.rate(network, planner).outages)
+    assert near == whole
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_offer_is_rated_as_if_every_fault_were_simulated_again(seed, monkeypatch):
+    monkeypatch.setattr(vicinity, "SMALL_NETWORK", 0)
+    network = tied_feeders(seed)
+    procedure = outages.Procedure(step_4="capacity" if seed == 5 else "estimate")
+
+    def simulate(topology, faults):
+        return [outage.cml for _, outage in simulator.look_alikes(topology, faults, "area", procedure, None)]
+
+    rater = Rater(outages.Topology(network), simulate, is_local=seed != 5)
+    offers = list(mix._offers(network, outages.Prices()))
+    smart = [[offer] for offer in offers if offer.line is None]
+    random = np.random.default_rng(seed)
+    mixed = [[offers[n] for n in random.choice(len(offers), 4, replace=False)] for _ in range(12)]
+    for bought in [[], *(smart if seed < 2 else ()), *mixed]:
+        assert rater.ecml(bought) == pytest.approx(outages.rate(mix.equip(network, bought), "area", procedure).ecml)

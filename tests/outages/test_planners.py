@@ -11,7 +11,7 @@ from gridlib.effort import Effort
 from gridlib.errors import SolverError
 from gridlib.files.networks import read_network
 from gridlib.network import Device
-from gridlib.outages import VARIANTS, Prices, Procedure, Situation, SwitchPlanner, formulation, milp, rate
+from gridlib.outages import VARIANTS, Prices, Procedure, Situation, SwitchPlanner, formulation, milp, rate, search
 from gridlib.outages.algorithms.ordering import quickest
 from gridlib.outages.mix import _offers, equip
 from gridlib.outages.paper import examples
@@ -148,14 +148,15 @@ def test_only_an_exact_planner_whose_searches_finished_is_proved():
     assert not outages.simulate(network, "e3", lambda situation: []).proved
 
 
-def test_a_search_that_runs_out_before_any_plan_does_not_prove_that_there_is_none():
+def test_a_search_that_runs_out_before_any_plan_does_not_prove_that_there_is_none(monkeypatch):
     def gives_up_early(problem):
         answers.append(best_plan(problem, effort=1e-9))
         return answers[-1] and answers[-1]._replace(proved=True)
 
     answers = []
     planner = SwitchPlanner(VARIANTS["original"], gives_up_early)
-    outage = outages.simulate(read_network("sweden"), "L303", planner)
+    monkeypatch.setattr(search, "LEAST_NODES", 1)
+    outage = outages.simulate(examples.figure_4_6(), "e3", planner)
     assert None in answers
     assert (outage.proved, outage.cut_short) == (False, True)
 
@@ -219,7 +220,8 @@ def test_the_mix_keeps_to_its_budget_and_comes_close_to_enumeration():
     assert truth <= found.ecml[-1] == rate(found.network).ecml <= 1.05 * truth < found.ecml[0]
 
 
-def test_an_area_search_that_is_cut_short_restores_as_many_as_the_customer_planner():
+def test_an_area_search_that_is_cut_short_restores_as_many_as_the_customer_planner(monkeypatch):
+    monkeypatch.setattr(search, "MOST_NODES", 1)
     sweden = read_network("sweden")
     area, customer = (outages.simulate(sweden, "L303", planner) for planner in ("area", "customer"))
     assert (area.proved, area.cut_short) == (False, True)
@@ -247,7 +249,10 @@ def test_cml_puts_a_remote_transfer_in_the_middle_of_one_by_hand():
 def test_a_mix_that_is_stopped_at_any_moment_keeps_the_best_that_it_has_rated():
     network = examples.TABLES["Table 4.2"]
     bought = set()
-    for allowed in range(0, 1200, 60):
+    whole = count()
+    outages.best_mix(network, 5, effort=Effort(should_stop=lambda: next(whole) < 0))
+    total = next(whole)
+    for allowed in range(0, total - 1, total // 20):
         checks = count()
         found = outages.best_mix(network, 5, effort=Effort(should_stop=lambda c=checks, n=allowed: next(c) > n))
         assert found.stopped
@@ -256,3 +261,42 @@ def test_a_mix_that_is_stopped_at_any_moment_keeps_the_best_that_it_has_rated():
         if found.purchases:
             assert found.value == outages.rate(found.network).ecml < found.ecml[0]
     assert {0, 1} <= bought
+
+
+@pytest.mark.parametrize("planner", VARIANTS)
+def test_no_bound_cuts_off_the_best_plan(planner):
+    """Every plan is listed, and scored by the control room."""
+    checked = 0
+
+    def score_of(problem, plan):
+        after = problem.situation.copy()
+        after.operate(outages.largest_first(after, plan))
+        return round(after.dark_customers, 4), 0 if problem.counts_places else int(problem.counted[plan].sum())
+
+    def engine(problem):
+        nonlocal checked
+        answer = best_plan(problem)
+        plans = search.all_plans(problem, 300)
+        if plans:
+            checked += len(plans) > 1
+            assert answer.proved
+            assert score_of(problem, answer.joints) == min(score_of(problem, plan) for plan in plans)
+        return answer
+
+    for seed in range(6):
+        rate(switched_network(seed, size=14), SwitchPlanner(VARIANTS[planner], engine))
+    assert checked > 5
+
+
+def test_a_spare_line_elsewhere_does_not_buy_an_opening():
+    lines = "a:S-A b:A-B c:B-C d:B-D p:S-P t:P-C x:S-X y:S-Y spare:X-Y"
+    devices = ["open t P", "open spare X", "open spare Y", "cable_guard a S"]
+    network = examples.sketch(lines, devices, customers={"A": 0, "B": 5, "C": 1, "D": 1}, capacity={"t": 6})
+    assert "spare" not in [action.line for action in outages.simulate(network, "a").actions]
+
+
+def test_on_a_large_network_the_mix_from_a_shortlist_is_nearly_as_good():
+    network = outages.route(2, 20)
+    every_offer, shortlisted = (outages.best_mix(network, 5, effort=Effort(scale)) for scale in (1, 0.02))
+    assert shortlisted.value == rate(shortlisted.network).ecml
+    assert shortlisted.value <= 1.03 * every_offer.value < every_offer.ecml[0]

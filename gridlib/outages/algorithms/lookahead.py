@@ -11,26 +11,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from gridlib.effort import Budget
 from gridlib.errors import StoppedError
 from gridlib.outages.algorithms.ordering import quickest
+from gridlib.outages.algorithms.step_four import finish
 from gridlib.outages.control_room import Situation
 from gridlib.outages.planners import SwitchPlanner
 from gridlib.outages.problem import VARIANTS, make_problem, restorable
-from gridlib.outages.search import all_plans, best_plan
+from gridlib.outages.search import all_plans, best_plan, good_plans
 from gridlib.outages.sheet import Outage
 
 AREA = SwitchPlanner(VARIANTS["area"])
-CUSTOMER = SwitchPlanner(VARIANTS["customer"])
+BRIEF_CUSTOMER = SwitchPlanner(VARIANTS["customer"], partial(best_plan, effort=0.05))
 ALL_PLANS_UP_TO = 40
 """With no more plans than this, times the faults still possible, it tries them all."""
 
 FEW_FAULTS = 3
 """With more faults still possible, it looks ahead to step 3 as if the Area planner would choose the operations."""
 
-OPTION_EFFORT = 0.003
 MOST_OPERATIONS = 9
 
 
@@ -74,7 +75,7 @@ class Lookahead:
             after = start.copy()
             after.search(fault)
             after.take_step(3, self._area)
-            self.by_area[fault] = after.finish()
+            self.by_area[fault] = finish(after)
 
     def _area(self, situation: Situation) -> list[int]:
         _, dark = restorable(situation)
@@ -120,7 +121,7 @@ class Lookahead:
             return self._play_each_fault(situation, cutoff)
         zone = situation.topology.manual_zones.of
         rival = next(outage for fault, outage in self.by_area.items() if zone[fault] == zone[situation.suspects[0]])
-        cml = situation.finish().cml if situation.dark_customers <= rival.left_to_step_4 + 1e-6 else math.inf
+        cml = finish(situation).cml if situation.dark_customers <= rival.left_to_step_4 + 1e-6 else math.inf
         return _Ending(cml, cml)
 
     def _play_each_fault(self, situation: Situation, cutoff: float) -> _Ending:
@@ -160,11 +161,9 @@ def _plans(situation: Situation, faults: int, by_area: list[int]) -> list[list[i
     free = make_problem(situation.copy(), zones, dark, VARIANTS["area-free"], situation.procedure.max_operations)
     plans = all_plans(free, max(1, ALL_PLANS_UP_TO // faults))
     if plans is None:
-        plans = [[], by_area, CUSTOMER(situation.copy())]
+        plans = [[], by_area, BRIEF_CUSTOMER(situation.copy())]
         longest = min(max(len(by_area) + 2, 4), free.max_operations, MOST_OPERATIONS)
         # Under constraint A the operations come in pairs.
         for problem, step in ((free, 1), (free._replace(variant=AREA.variant), 2)):
-            for most in range(2, longest + 1, step):
-                answer = best_plan(problem._replace(max_operations=most), OPTION_EFFORT)
-                plans += [answer.joints] if answer else []
+            plans += good_plans(problem, range(2, longest + 1, step))
     return plans
