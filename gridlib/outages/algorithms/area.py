@@ -55,7 +55,9 @@ class Area(NamedTuple):
     is_free: Records  # By zone: not barred, and still dark.
     is_locked: Records  # By pair of arcs: an open point that may not be closed.
     arc_in: Ints  # By vertex: the arc that feeds it, or NONE.
-    flow_kw: Floats  # By vertex: what the plan adds to the flow into it.
+    feeder: Ints  # By vertex: where that arc comes from.
+    spare_kw: Floats  # By vertex: what that arc could carry besides.
+    drawn_kw: Floats  # By vertex: the flow into it when its zone had just been fed.
     fed: Ints  # The dark vertices, in the order in which they got power.
     visits: Ints  # By place: the operations there that count.
     links: Records
@@ -71,6 +73,8 @@ def make_area(sketch: Sketch) -> Area:
         np.zeros(len(sketch.zones), np.bool_),
         np.zeros(len(sketch.arcs) // 2, np.bool_),
         np.empty(len(sketch.vertices), np.int64),
+        np.empty(len(sketch.vertices), np.int64),
+        np.empty(len(sketch.vertices)),
         np.empty(len(sketch.vertices)),
         np.empty(len(sketch.vertices), np.int64),
         np.empty(sketch.places, np.int64),
@@ -83,8 +87,9 @@ def make_area(sketch: Sketch) -> Area:
 def start_area(sketch: Sketch, area: Area, duty: Records) -> None:
     """Go back to the first level, where no zone is fed."""
     for vertex in range(len(sketch.vertices)):
-        area.arc_in[vertex] = sketch.vertices[vertex]["live_arc"]
-        area.flow_kw[vertex] = 0.0
+        area.arc_in[vertex] = NONE
+        if sketch.vertices[vertex]["live_arc"] != NONE:
+            _connect(sketch, area, sketch.vertices[vertex]["live_arc"])
     for place in range(sketch.places):
         area.visits[place] = 0
     area.levels[0] = area.levels[-1]  # No search goes so deep, so that level is still all zeros.
@@ -124,7 +129,7 @@ def feed_zone(sketch: Sketch, rules: Rules, area: Area, level: Any, link: Any) -
     level["customers"] += sketch.zones[zone]["customers"]
     first = level["vertices_fed"]
     level["vertices_fed"] = _energise(sketch, area, first, link["arc"])
-    if not _add_flows(sketch, area, first, level["vertices_fed"]):
+    if not _add_flows(area, first, level["vertices_fed"]):
         return False
     for k in range(sketch.zones[zone]["first_border"], sketch.zones[zone]["after_border"]):
         border = sketch.borders[k]
@@ -139,25 +144,9 @@ def darken_zone(sketch: Sketch, area: Area, first: int, after: int) -> None:
     """Take back `feed_zone`, which listed the vertices from `first` up to `after`."""
     entry = area.fed[first]
     area.is_free[sketch.vertices[entry]["zone"]] = True
-    upstream = feeder_of(sketch, area, entry)
-    while upstream != SUPPLY and area.flow_kw[entry]:
-        area.flow_kw[upstream] -= area.flow_kw[entry]
-        upstream = feeder_of(sketch, area, upstream)
+    _draw_upstream(area, entry, -area.drawn_kw[entry])
     for place in range(first, after):
         area.arc_in[area.fed[place]] = NONE
-        area.flow_kw[area.fed[place]] = 0.0
-
-
-@compiled_step
-def feeder_of(sketch: Sketch, area: Area, vertex: int) -> int:
-    """The vertex from which this one has its power."""
-    return int(sketch.arcs[area.arc_in[vertex] ^ 1]["head"])
-
-
-@compiled_step
-def spare_kw(sketch: Sketch, area: Area, vertex: int) -> float:
-    """What the arc into a vertex could carry besides."""
-    return float(sketch.arcs[area.arc_in[vertex]]["capacity_kw"] - area.flow_kw[vertex])
 
 
 @compiled_step
@@ -167,8 +156,8 @@ def least_spare_kw(sketch: Sketch, area: Area, level: Any) -> float:
     for place in range(level["vertices_fed"]):
         vertex = area.fed[place] if sketch.vertices[area.fed[place]]["is_nearest"] else SUPPLY
         while vertex != SUPPLY:
-            least_kw = min(least_kw, spare_kw(sketch, area, vertex))
-            vertex = feeder_of(sketch, area, vertex)
+            least_kw = min(least_kw, area.spare_kw[vertex])
+            vertex = area.feeder[vertex]
     return least_kw
 
 
@@ -196,7 +185,7 @@ def _add_to_edge(links: Records, level: Any, border: int, arc: int, zone: int) -
 def _energise(sketch: Sketch, area: Area, first: int, arc_in: int) -> int:
     """Breadth first through one zone. Its vertices are listed in `fed` from `first` up to the place returned."""
     entry = area.fed[first] = sketch.arcs[arc_in]["head"]
-    area.arc_in[entry] = arc_in
+    _connect(sketch, area, arc_in)
     taken = first
     after = first + 1
     while taken < after:
@@ -204,7 +193,7 @@ def _energise(sketch: Sketch, area: Area, first: int, arc_in: int) -> int:
         while arc != NONE:
             head = sketch.arcs[arc]["head"]
             if sketch.vertices[head]["zone"] == sketch.vertices[entry]["zone"] and area.arc_in[head] == NONE:
-                area.arc_in[head] = arc
+                _connect(sketch, area, arc)
                 area.fed[after] = head
                 after += 1
             arc = sketch.arcs[arc]["next"]
@@ -213,19 +202,33 @@ def _energise(sketch: Sketch, area: Area, first: int, arc_in: int) -> int:
 
 
 @compiled_step
-def _add_flows(sketch: Sketch, area: Area, first: int, after: int) -> bool:
+def _add_flows(area: Area, first: int, after: int) -> bool:
     """Carry the load of these newly fed vertices up to the supply. Say whether every arc can take it."""
     fits = True
     for place in range(after - 1, first - 1, -1):
         vertex = area.fed[place]
-        area.flow_kw[vertex] += sketch.vertices[vertex]["load_kw"]
-        fits &= spare_kw(sketch, area, vertex) >= -OVERLOAD_KW
+        area.spare_kw[vertex] -= area.drawn_kw[vertex]
+        fits &= area.spare_kw[vertex] >= -OVERLOAD_KW
         if place > first:
-            area.flow_kw[feeder_of(sketch, area, vertex)] += area.flow_kw[vertex]
-    entry = area.fed[first]
-    upstream = feeder_of(sketch, area, entry)
-    while upstream != SUPPLY and area.flow_kw[entry]:
-        area.flow_kw[upstream] += area.flow_kw[entry]
-        fits &= spare_kw(sketch, area, upstream) >= -OVERLOAD_KW
-        upstream = feeder_of(sketch, area, upstream)
+            area.drawn_kw[area.feeder[vertex]] += area.drawn_kw[vertex]
+    return bool(_draw_upstream(area, area.fed[first], area.drawn_kw[area.fed[first]]) & fits)
+
+
+@compiled_step
+def _draw_upstream(area: Area, vertex: int, kw: float) -> bool:
+    fits = True
+    upstream = area.feeder[vertex] if kw else SUPPLY
+    while upstream != SUPPLY:
+        area.spare_kw[upstream] -= kw
+        fits &= area.spare_kw[upstream] >= -OVERLOAD_KW
+        upstream = area.feeder[upstream]
     return fits
+
+
+@compiled_step
+def _connect(sketch: Sketch, area: Area, arc: int) -> None:
+    vertex = sketch.arcs[arc]["head"]
+    area.arc_in[vertex] = arc
+    area.feeder[vertex] = sketch.arcs[arc ^ 1]["head"]
+    area.spare_kw[vertex] = sketch.arcs[arc]["capacity_kw"]
+    area.drawn_kw[vertex] = sketch.vertices[vertex]["load_kw"]

@@ -29,7 +29,6 @@ from gridlib.outages.algorithms.area import (
     is_free,
     is_inner_tie,
     least_spare_kw,
-    spare_kw,
     stays_dark,
 )
 from gridlib.outages.algorithms.sketch import NONE, SUPPLY, Sketch
@@ -225,7 +224,7 @@ def _list_room(sketch: Sketch, rules: Rules, area: Area, level: Any, may_close: 
         survey.room_kw[number] = max(0.0, arc["capacity_kw"] + OVERLOAD_KW) if is_usable else 0.0
     for vertex in range(len(sketch.vertices)):
         if area.arc_in[vertex] != NONE:
-            survey.room_kw[area.arc_in[vertex]] = max(0.0, spare_kw(sketch, area, vertex) + OVERLOAD_KW)
+            survey.room_kw[area.arc_in[vertex]] = max(0.0, area.spare_kw[vertex] + OVERLOAD_KW)
     place = level["edge"]
     while place != NONE:
         link = area.links[place]
