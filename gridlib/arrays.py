@@ -50,7 +50,7 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 def _forget_stale_code(function: Callable[..., Any]) -> None:
-    """Numba notices an edit to a function's own file, but not one to a compiled function that it imports or that those do."""
+    """Numba notices an edit to a function's own file, but not one to the file of a function that it calls."""
     source = Path(function.__code__.co_filename)
     with suppress(OSError):
         edited = max((callee.stat().st_mtime for callee in _files_of_callees(function)), default=0.0)

@@ -151,6 +151,7 @@ def add_network_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-breakers", dest="breakers", action="store_false", default=None, help="add none at the feeders' heads")
     add("--no-fuses", dest="fuses", action="store_false", default=None, help="add none on transformers to 1 kV or less")
+    add("--breakers-reclose", action="store_true", default=None, help="relays and breakers reclose after they trip")
     add(
         "--open",
         dest="open_lines",

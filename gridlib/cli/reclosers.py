@@ -167,7 +167,7 @@ def reclosers(options: argparse.Namespace) -> Output:
 def _place(options: argparse.Namespace, network: Network, sites: list[Site] | None) -> Output:
     from gridlib.reclosers import Policy, curve
 
-    policy = Policy(**arguments.given(options, Policy) | {"sites": sites})
+    policy = Policy(bool(options.fuse_saving), options.momentary_weight or 0.0, sites, options.max_in_series)
     with arguments.budget_from(options) as budget:
         steps = curve(network, options.count, options.objective, budget, policy=policy)
     best = steps[-1]

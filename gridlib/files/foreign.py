@@ -23,7 +23,7 @@ BY_SUFFIX = {
     ".dyr": "PSS/E dynamic data. Give its raw file as the case, and this file with --dyr.",
     ".epc .pwb .aux": f"a case from PSLF or PowerWorld. {_TO_RAW}",
     ".mat": f"MATLAB's binary format. {_TO_MATPOWER}, with MATPOWER's loadcase and savecase.",
-    ".dss": f"an OpenDSS circuit. {_TO_TABLES}",
+    ".dss": "an OpenDSS circuit. It serves the commands that take a NETWORK, such as `gridlib reliability`.",
     ".glm": f"a GridLAB-D model. {_TO_TABLES}",
     ".pfd .dgs": f"a PowerFactory project. {_TO_TABLES}",
     ".uct .ucte": f"a UCTE case. {_TO_JSON}",

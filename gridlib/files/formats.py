@@ -72,6 +72,7 @@ FORMATS = [
     Format("table", "Parquet", (".parquet",), "gridlib.files.parquet:parquet_sheets", first_bytes=PARQUET),
     Format("network", "pandapower's .json", (".json",), "gridlib.files.pandapower_nets:read_pandapower"),
     Format("network", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower"),
+    Format("network", "OpenDSS's .dss", (".dss",), "gridlib.files.opendss.circuit:read_opendss"),
     Format("transmission case", "MATPOWER's .m", (".m",), "gridlib.files.matpower_nets:read_matpower_grid"),
     Format("transmission case", "PSS/E's .raw", (".raw",), "gridlib.files.psse.studies:read_raw_grid"),
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import networkx as nx
 
@@ -51,6 +51,8 @@ class Assumptions:
         Whether to add a fuse to each transformer down to 1 kV or less that has no protection on its upstream side.
     open_lines
         The names of branches to take out of service, so that no loop is left.
+    breakers_reclose
+        Whether the breakers reclose. An OpenDSS relay counts as a breaker.
     """
 
     kw_per_customer: float = 3.0
@@ -62,6 +64,7 @@ class Assumptions:
     breakers: bool = True
     fuses: bool = True
     open_lines: Sequence[str] = ()
+    breakers_reclose: bool = False
 
     def __post_init__(self) -> None:
         refuse("open_lines must be a list, not one string." if isinstance(self.open_lines, str) else None)
@@ -108,6 +111,10 @@ def assemble(buses: Sequence[Bus], branches: Sequence[Branch], assumptions: Assu
 
     nodes = _nodes({name: own for name, own in members.items() if name in depth}, switchgear, assumptions, warn)
     devices = [Device(kind, b.name, end) for b in branches for kind, end in zip(b.devices, b.ends, strict=True) if kind]
+    if assumptions.breakers_reclose:
+        devices = [replace(device, recloses=True) if device.kind == "breaker" else device for device in devices]
+    elif any(b.failures.temporary_rate for b in branches) and any(device.kind == "breaker" for device in devices):
+        warn("relays and breakers are assumed not to reclose (--breakers-reclose).")
     try:
         return Network(tuple(nodes), tuple(map(_line, branches)), tuple(devices))
     except NetworkError as error:

@@ -287,7 +287,6 @@ def test_reading_stops_at_the_limit(tmp_path, monkeypatch):
         ("a.csv", b"line,from,to\n1,a,b", "lines of a network.*Give the folder"),
         ("a.csv", b"colour,size\nred,1", "no table that gridlib reads.*feeders: feeder, cost"),
         ("a.sav", b"0, 100.00, 33, 0, 1, 60.00\n", "PSS/E.*raw file"),
-        ("a.dss", b"New Circuit.a basekv=11\n", "OpenDSS"),
         ("a.dat", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(50) + b"\xff", "binary formats.*xlsx"),
         ("a.json", b'{"a": 1}', "is JSON, but not a network"),
     ],

@@ -106,9 +106,7 @@ def grow(search: Search, rules: Rules, duty: Records, node_limit: int) -> bool:
         if branch == FEED_ZONE:
             if not (may_feed and feed_zone(sketch, rules, area, child, link)):
                 continue
-        elif may_feed and border["is_dead_end"] and area.duty[link["zone"]] == REQUIRED:
-            continue
-        elif may_feed and _cut_is_as_good_further_on(sketch, rules, area, link):
+        elif may_feed and _is_needless_cut(sketch, rules, area, link):
             continue
         if is_switched:
             level["operated"] = link["border"]
@@ -190,8 +188,10 @@ def _undo(sketch: Sketch, area: Area, level: Any, child: Any, next_branch: int) 
 
 
 @compiled_step
-def _cut_is_as_good_further_on(sketch: Sketch, rules: Rules, area: Area, link: Any) -> bool:
-    """A bare line can be cut at either end to the same effect, so only one end is tried."""
+def _is_needless_cut(sketch: Sketch, rules: Rules, area: Area, link: Any) -> bool:
+    """A dead end that must be fed is never cut off. And a bare line is cut only at its far end, to the same effect."""
+    if sketch.borders[link["border"]]["is_dead_end"] and area.duty[link["zone"]] == REQUIRED:
+        return True
     zone = sketch.zones[link["zone"]]
     first = zone["first_border"]
     if zone["after_border"] != first + 2 or zone["load_kw"] or zone["customers"] or rules.counts_places:

@@ -5,7 +5,8 @@ each set of zones in turn. So a best-first search lists the sets of zones with c
 first. `prospects` drops the sets that no flow can feed. `grow` looks for the best way to feed each of the others, and
 the first set that can be fed gives the answer.
 
-If that takes long among such open points, it is split once more: first choose the open points to close, fewest first, and then where to cut.
+If even that takes long, it is split once more: first choose the open points to close, fewest first, and then where to
+cut.
 """
 
 from __future__ import annotations

@@ -49,7 +49,7 @@ def equip(network: Network, purchases: Sequence[Purchase]) -> Network:
 
 
 class Rater:
-    """`simulate` gives the CML of each of some faults that look alike. `is_local` is False if step 4 moves live load."""
+    """`simulate` gives the CML of some faults that look alike. `is_local` is False if step 4 moves live load."""
 
     def __init__(
         self, topology: Topology, simulate: Callable[[Topology, list[int]], list[float]], *, is_local: bool

@@ -1,8 +1,8 @@
 """On a large network, which offers are worth simulating.
 
 A component parts a *cell*, the lines whose faults look alike, in two. Those on one side can then have their power back
-sooner after a fault on the other side. So its promise is the failure rate on each side times the customers on the other.
-That ignores capacity, so it only picks the offers to simulate: the most promising of each kind in each cell.
+sooner after a fault on the other side. So its promise is the failure rate on each side times the customers on the
+other. That ignores capacity, so it only picks the offers to simulate: the most promising of each kind in each cell.
 """
 
 from __future__ import annotations

@@ -1,0 +1,1 @@
+"""OpenDSS circuits. `script` finds the commands, `engine` runs the harmless ones, and `circuit` reads the result."""
