@@ -106,9 +106,9 @@ def place(
     >>> best.status, round(best.value, 2)
     ('optimal', 0.77)
     """
-    options = _search(network, count, objective, policy, effort.start())
-    if only_protection_matters(network, objective):
-        return _replayed(options[-1], is_exact=True)
+    options, is_exact = _search(network, count, objective, policy, effort.start())
+    if is_exact:
+        return _replayed(_running_best(options)[-1], is_exact=True)
     return _running_best([_replayed(option, is_exact=False) for option in options])[-1]
 
 
@@ -137,15 +137,16 @@ def curve(
     policy
         Fuse saving, the weight of a momentary interruption, and where reclosers may go.
     """
-    options = _search(network, count, objective, policy, effort.start())
-    is_exact = only_protection_matters(network, objective)
+    options, is_exact = _search(network, count, objective, policy, effort.start())
     for number in {0, len(options) // 2, len(options) - 1} if is_exact else range(len(options)):
         options[number] = _replayed(options[number], is_exact=is_exact)
     return _running_best(options)
 
 
-def _search(network: Network, count: int, objective: Objective, policy: Policy, budget: Budget) -> list[Placement]:
-    """A placement of exactly k reclosers, for each k. Until it is replayed, its value is only its bound."""
+def _search(
+    network: Network, count: int, objective: Objective, policy: Policy, budget: Budget
+) -> tuple[list[Placement], bool]:
+    """A placement of exactly k reclosers for each k, and whether the search was exact. Each value is only a bound."""
     sites = [Site(*site) for site in policy.sites or ()]
     refuse(out_of_range("count", count, at_least=0), *map(network.site_fault, sites))
     weight = weights(network, objective)
@@ -156,13 +157,14 @@ def _search(network: Network, count: int, objective: Objective, policy: Policy, 
         permanent = skeleton.own(exposure(network, objective))
         problem = recursion.make_problem(skeleton, terms, permanent, skeleton.below(weight), count)
         found = recursion.best_for_each_count(problem)
+        is_exact = True
     else:
-        found = isolation.search(skeleton, terms, weight, count, budget)
+        found, is_exact = isolation.search(skeleton, terms, weight, count, budget)
     site = cache(skeleton.site)
     return [
         Placement(tuple(map(site, vertices)), objective, bound, bound, budget.stopped, network, policy)
         for bound, vertices in found
-    ]
+    ], is_exact
 
 
 def _replayed(option: Placement, *, is_exact: bool) -> Placement:

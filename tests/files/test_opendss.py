@@ -131,7 +131,7 @@ def test_a_relay_recloses_only_if_the_user_says_so(read):
         "Disable Line.tie",
         "Line.tie.enabled=no",
         "~ enabled=false",
-        "BatchEdit Line..^t.* enabled=no",
+        "BatchEdit Line.t.* enabled=no",
         "New SwtControl.s SwitchedObj=Line.tie SwitchedTerm=2 Action=open",
         "New SwtControl.s SwitchedObj=Line.tie Normal=open",
         "New Recloser.r Line.tie 1 State=open",

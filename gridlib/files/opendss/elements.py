@@ -13,7 +13,7 @@ from gridlib.files.branches import Branch, Failures
 
 KM_IN_UNIT = {1: 1.609344, 2: 0.3048, 3: 1.0, 4: 1e-3, 5: 0.3048e-3, 6: 0.0254e-3, 7: 1e-5, 8: 1e-6}
 """By OpenDSS's numbers for mi, kft, km, m, ft, in, cm and mm."""
-DEFAULT_FAILURES = ("0.1", "20", "3")
+DEFAULT_FAILURES = [0.1, 20, 3]
 DEVICE_KINDS = {"fuse": "fuse", "recloser": "recloser", "relay": "breaker", "swtcontrol": "switch"}
 
 
@@ -99,15 +99,21 @@ class Reader:
             complex(self.numbers("r")[0], self.numbers("x")[0]) * 3 / self.active.NumPhases if kind == "reactor" else 0j
         )
         return Element(
-            [Branch(name, "line", (terminals[0], terminals[1]), ohm=ohm, failures=self._failures(1))], terminals, {}
+            [Branch(name, "line", (terminals[0], terminals[1]), ohm=ohm, failures=self._failures(self._figures()))],
+            terminals,
+            {},
         )
 
-    def _failures(self, length: float) -> Failures:
-        faults = self.numbers("faultrate")[0] * length
-        permanent_pct = self.numbers("pctperm")[0]
+    def _figures(self) -> list[float]:
+        return [float(self.text(name)) for name in ("faultrate", "pctperm", "repair")]
+
+    @staticmethod
+    def _failures(figures: list[float], length: float = 1.0) -> Failures:
+        rate, permanent_pct, repair_h = figures
+        faults = rate * length
         return Failures(
             failure_rate=faults * permanent_pct / 100,
-            repair_h=self.numbers("repair")[0],
+            repair_h=repair_h,
             temporary_rate=faults * (100 - permanent_pct) / 100,
         )
 
@@ -120,6 +126,7 @@ class Reader:
         size = math.isqrt(len(matrix))
         own = matrix[:: size + 1].sum()
         mutual = (matrix.sum() - own) / max(1, size * (size - 1))
+        figures = self._figures()
         branch = Branch(
             name.partition(".")[2],
             "coupler" if line.IsSwitch else "line",
@@ -127,12 +134,10 @@ class Reader:
             ("switch", None) if line.IsSwitch else (None, None),
             ohm=complex((own / size - mutual) * line.Length * 3 / phases) if self.has_impedances else 0j,
             length_km=line.Length * KM_IN_UNIT[line.Units] if line.Units in KM_IN_UNIT else None,
-            failures=self._failures(line.Length),
+            failures=self._failures(figures, line.Length),
             other_names=(name,),
         )
-        is_default = (
-            tuple(f"{self.numbers(key)[0]:g}" for key in ("faultrate", "pctperm", "repair")) == DEFAULT_FAILURES
-        )
+        is_default = figures == DEFAULT_FAILURES
         return Element([branch], terminals, {}, line.NormAmps * phases, is_default and not line.IsSwitch)
 
     def _transformer(self, name: str, terminals: list[str]) -> Element:
@@ -149,7 +154,9 @@ class Reader:
         ohm = complex(sum(self.numbers("%rs")[:2]), reactance_pct) * 10 * kv[terminals[0]] ** 2 / kva if kva else 0j
         first, *others = kv
         star = others[0] if len(others) == 1 else f"{name} star"
-        main = Branch(name, "transformer", (first, star), capacity_kw=kva, ohm=ohm, failures=self._failures(1))
+        main = Branch(
+            name, "transformer", (first, star), capacity_kw=kva, ohm=ohm, failures=self._failures(self._figures())
+        )
         sound = main.failures._replace(failure_rate=0.0, temporary_rate=0.0)
         arms = [Branch(f"{name} to {bus}", "transformer", (star, bus), failures=sound) for bus in others if bus != star]
         return Element([main, *arms], terminals, {star: kv[first]} | kv)

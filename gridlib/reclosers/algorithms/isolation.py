@@ -110,11 +110,15 @@ class Shapes:
 
 def search(
     skeleton: Skeleton, terms: Terms, weight: Sequence[float], count: int, budget: Budget
-) -> list[tuple[float, list[int]]]:
-    """For k = 0, 1, ...: a lower bound on the cost with k devices, and the vertices of a placement that aims at it."""
-    labels = _Search(skeleton, terms, weight, count, budget).run()
+) -> tuple[list[tuple[float, list[int]]], bool]:
+    """For k = 0, 1, ...: a lower bound on the cost with k devices, and the vertices of a placement that aims at it.
+
+    Also whether the search was exact, so that each placement reaches its bound.
+    """
+    programme = _Search(skeleton, terms, weight, count, budget)
+    labels = programme.run()
     by_count = np.argsort(labels.keys[:, dp.ADDED])
-    return [(float(labels.values[row, COST]), labels.origin.devices(row)) for row in by_count]
+    return [(float(labels.values[row, COST]), labels.origin.devices(row)) for row in by_count], programme.is_exact
 
 
 class _Search:
@@ -123,6 +127,7 @@ class _Search:
     def __init__(self, skeleton: Skeleton, terms: Terms, weight: Sequence[float], count: int, budget: Budget) -> None:
         self.skeleton = skeleton
         self.terms = terms
+        self.is_exact = True
         self.reclosing = RECLOSING if terms.reclosing_matters else STAYS_OPEN
         self.count = count
         self.budget = budget
@@ -253,6 +258,7 @@ class _Search:
         most = max(2, round(LABELS * self.budget.scale))
         if len(labels.keys) > LABELS_WHEN_STOPPED and self.budget.must_stop():
             most = min(most, LABELS_WHEN_STOPPED)
+        self.is_exact &= len(labels.keys) <= most
         if len(labels.keys) > most and (labels.keys[:, SHAPE] > FORGOTTEN).any():
             labels.keys[:, SHAPE] = FORGOTTEN
             labels = dp.prune(labels, sensitivity)
