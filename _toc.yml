@@ -31,6 +31,7 @@ parts:
     chapters:
       - file: chapters/reclosers/reliability
       - file: chapters/reclosers/placement
+      - file: chapters/reclosers/reclosing
       - file: chapters/reclosers/goal-programme
       - file: chapters/reclosers/table-one
   - caption: "Part IV: Outages"
@@ -40,6 +41,7 @@ parts:
       - file: chapters/outages/planners
       - file: chapters/outages/comparisons
       - file: chapters/outages/customer-minutes
+      - file: chapters/outages/open-ends
       - file: chapters/outages/mix
   - caption: "Part V: Black start"
     numbered: 1

@@ -174,6 +174,12 @@ def merge_parallel(branches: Sequence[Branch], warn: Warn) -> list[Branch]:
         warn(f"branches in parallel are merged, each under the first name: {some(names)}.")
     if secure := [group[0].name for group in several if all(map(_trips_alone, group))]:
         warn(f"with breakers at both ends of each circuit, one failure interrupts nobody on: {some(secure)}.")
+    if partly := [
+        group[0].name
+        for group in several
+        if any(len({circuit.devices[end] in PROTECTIVE for circuit in group}) > 1 for end in (0, 1))
+    ]:
+        warn(f"a protective device that only some of the circuits in parallel have is not used, on: {some(partly)}.")
     return [_as_one(group) if len(group) > 1 else group[0] for group in groups.values()]
 
 

@@ -193,7 +193,7 @@ def constraint_f(model: Model, *, as_printed: bool = False) -> None:
     """
     most_kw = max(model.rescap.values(), default=0.0)
     model.f = max(1000, 1000 * most_kw) if as_printed else 1 + 2 * most_kw
-    model.rho = pyo.Var(bounds=(None, model.f + most_kw * as_printed))
+    model.rho = pyo.Var(bounds=(-1, model.f + most_kw * as_printed))
     model.F = pyo.ConstraintList()
     for v0 in model.problem.nearest.tolist():
         for e, rescap in model.rescap.items():

@@ -70,7 +70,7 @@ def solve(model: Model, solver: Solver = Solver()) -> Solution:
     """Solve a planner's goals in turn. Raises `InfeasibleError` if the planner must feed everything and cannot.
 
     A model that was built as `weighted` is solved once. Its answer is never called proved, because the least weighted
-    sum need not be best in every goal.
+    sum need not be best in every goal. Give it a time limit, since its large weights can stall the solver.
 
     Parameters
     ----------

@@ -90,7 +90,8 @@ def seeded_circuit(seed, size=25):
             device = random.choice(["Fuse", "Recloser", "Relay"])
             script.append(f"New {device}.d{n} MonitoredObj={element} MonitoredTerm={random.integers(1, 3)}")
         script += [f"New Load.c{n}_{k} bus1=b{n} kw=5 numcust={random.integers(50)}" for k in range(random.integers(3))]
-    script += [f"New Line.tie b3 b{size - 1} enabled=no", "New EnergyMeter.m Line.l1 1", "New Load.last bus1=b1"]
+    opening = random.choice(["Disable Line.tie", "Open Line.tie 1", "Open Line.tie 2"])
+    script += [f"New Line.tie b3 b{size - 1}", str(opening), "New EnergyMeter.m Line.l1 1", "New Load.last bus1=b1"]
     return "\n".join(script).replace(" grid b0", " bus1=grid bus2=b0")
 
 
@@ -131,10 +132,11 @@ def test_a_relay_recloses_only_if_the_user_says_so(read):
         "Disable Line.tie",
         "Line.tie.enabled=no",
         "~ enabled=false",
-        "BatchEdit Line.t.* enabled=no",
+        "BatchEdit Line.^T\\D+$ enabled=no",
         "New SwtControl.s SwitchedObj=Line.tie SwitchedTerm=2 Action=open",
         "New SwtControl.s SwitchedObj=Line.tie Normal=open",
         "New Recloser.r Line.tie 1 State=open",
+        "New Fuse.t Line.tie 1 Action=open",
     ],
 )
 def test_every_way_to_open_a_tie(read, opening):
@@ -146,6 +148,46 @@ def test_a_line_that_opendss_cannot_solve_still_has_its_faults(read):
     network = read(SMALL + "Line.side.length=0")
     assert [(line.failure_rate, line.r_ohm) for line in network.lines] == [(0.2, 0), (0, 0)]
     assert said(read, "impedances are not used")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "var @rate=(3 3 *)\nLine.side.faultrate=@rate",
+        "Set object=Line.side\n~ faultrate=9",
+        "? Line.side.length\n~ faultrate=9",
+        "BatchEdit Line.^S\\D+$ faultrate=9",
+        "Edit Line.side faultrate=9,, repair=7",
+        "New Recloser.r Line.side 1 action=open\nRecloser.r.action=close",
+        "New Load.c bus1=C numcust=5\nNew Line.in A.1 R.1 phases=1\nNew Line.past A.2.3 C.2.3 phases=2 faultrate=2\n"
+        "New Transformer.reg phases=1 buses=[R.1 C.1] kvs=[7.2 7.2] faultrate=1 pctperm=100 repair=9",
+    ],
+)
+def test_other_ways_of_writing_match_relcalc(lines, read, tmp_path):
+    network = read(f"{SMALL}New EnergyMeter.m Line.main 1\n{lines}\n")
+    assert as_relcalc_counts(network) == pytest.approx(relcalc(tmp_path / "master.dss"))
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("Line.sdie.faultrate=9", "line.sdie ("),
+        ("SetBusXY Q 1 2", "have coordinates, but are not in the circuit: q"),
+        ("New Line.twin A.2 B.2 phases=1", "only some of the circuits in parallel"),
+        ("New Line.tie S B\nOpen Line.tie 2", "a branch that is open never fails: tie"),
+        ("New LineGeometry.g nconds=1 nphases=1\nNew Line.c B C geometry=g", "impedances are not used"),
+    ],
+)
+def test_what_is_not_used_is_named(read, lines, words):
+    read(SMALL + lines)
+    assert said(read, words)
+
+
+def test_one_meter_sets_the_zone_and_several_do_not(read):
+    meters = f"{SMALL}New EnergyMeter.m Line.main 1\nNew EnergyMeter.part element=Line.side\n"
+    assert len(read(meters).nodes) == 3
+    zone = read(meters + "BatchEdit EnergyMeter.^m enabled=no")
+    assert [(node.name, node.source, node.customers) for node in zone.nodes] == [("a", True, 0), ("b", False, 10)]
 
 
 def test_a_loop_is_refused_until_it_is_opened(read):
@@ -199,7 +241,14 @@ def test_reading_runs_nothing_and_writes_nothing(read, tmp_path, monkeypatch):
         ("Redirect master.dss", 'line 8: "master.dss" includes itself'),
         ("New EnergyMeter.m Line.other", 'of "line.other", but no branch has that'),
         ("New EnergyMeter.m Line.main 2", "holds a source"),
-        ("Line.main.pctperm=120", "temporary_rate"),
+        ("Line.main.pctperm=120", "Line.main: pctperm is 120"),
+        ("Line.main.faultrate=nan", "Line.main: faultrate is not a number"),
+        ("Load.a.numcust=-3", "Load.a: numcust is -3"),
+        ("New Fuse.g Line.side 0", "line 8: the terminal is 0"),
+        ("New Transformer.t windings=1 buses=[B]", "line 8: windings is 1"),
+        ("New LineSpacing.s nconds=3 nphases=3 x=[0 1 2] h=[9 9 9]\nNew Line.c B C spacing=s", "no wires"),
+        ("Remove Line.side", "line 8: gridlib cannot follow Remove"),
+        ("New Line.tie S B switch=yes", "closed loop"),
         ("Clear", "defines no circuit"),
     ],
 )

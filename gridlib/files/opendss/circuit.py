@@ -10,15 +10,15 @@ from typing import Any
 import networkx as nx
 
 from gridlib.errors import InputError, blaming, some
-from gridlib.files.branches import PROTECTIVE, STRENGTH, Branch, Bus, Load
+from gridlib.files.branches import PROTECTIVE, STRENGTH, Branch, Bus, Failures, Load
 from gridlib.files.conventions import Warn
 from gridlib.files.importing import Assumptions, assemble
 from gridlib.files.opendss.elements import Control, Element, Reader
 from gridlib.files.opendss.engine import BRANCHES, DEVICES, Engine, words_of
+from gridlib.files.opendss.phases import join_phases
 from gridlib.network import Network
 
 GIVEN_BY_THE_CIRCUIT = ("kw_per_customer", "failures_per_km", "failures_per_line", "repair_h")
-WHOLE_MATRIX = 2
 
 
 def read_opendss(path: Path, assumptions: Assumptions, warn: Warn) -> Network:
@@ -30,11 +30,11 @@ def read_opendss(path: Path, assumptions: Assumptions, warn: Warn) -> Network:
         options = ("--" + name.replace("_", "-") for name in unused)
         warn(f"the circuit gives its own figures, so these are not used: {some(options)}.")
     try:
-        elements, controls = _read_elements(reader, engine.failure, warn)
-        loads = _read_loads(reader, warn)
-        sources = {
-            reader.buses()[0]: _source_kv(reader) for name in reader.each("vsource") if name not in reader.disabled
-        }
+        with blaming(path):
+            elements, controls = _read_elements(reader, engine, warn)
+            loads = _read_loads(reader, warn)
+        sources = _read_sources(reader)
+        phases = {branch.name: element.phases for element in elements.values() for branch in element.branches}
     except engine.failure as error:
         raise InputError(f"{path}: OpenDSS says: {words_of(error)}") from None
 
@@ -55,12 +55,13 @@ def read_opendss(path: Path, assumptions: Assumptions, warn: Warn) -> Network:
         warn(f"the loads at bus {heads[0]} are upstream of the meter, and are left out.")
     if len(meters) > 1:
         warn(f"there are {len(meters)} energy meters, so the network is the whole circuit.")
-    buses = [Bus(bus, bus in heads, loads.get(bus, ()), kv[bus]) for bus in zone]
-    buses = [
-        bus._replace(x=engine.xy[bus.name][0], y=engine.xy[bus.name][1]) if bus.name in engine.xy else bus
-        for bus in buses
-    ]
+    if unknown := engine.xy.keys() - set(closed):
+        warn(f"these buses have coordinates, but are not in the circuit: {some(sorted(unknown))}.")
     within = [_rated(b, e.amperes, kv) for e in elements.values() for b in e.branches if zone.issuperset(b.ends)]
+    within, gone = join_phases(_with_sound_ties(within, warn), phases, {*loads, *heads}, warn)
+    buses = [
+        Bus(bus, bus in heads, loads.get(bus, ()), kv[bus], Failures(), *engine.xy.get(bus, ())) for bus in zone - gone
+    ]
     own = replace(
         assumptions, breakers=False, fuses=False, open_lines=[name.lower() for name in assumptions.open_lines]
     )
@@ -68,17 +69,14 @@ def read_opendss(path: Path, assumptions: Assumptions, warn: Warn) -> Network:
         return assemble(buses, within, own, warn)
 
 
-def _read_elements(reader: Reader, failure: type[Exception], warn: Warn) -> tuple[dict[str, Element], list[Control]]:
+def _read_elements(reader: Reader, engine: Engine, warn: Warn) -> tuple[dict[str, Element], list[Control]]:
     """A branch that is disabled can serve as a tie. It is enabled here, so that the engine works out its impedance."""
     controls = [reader.control(name) for name in reader.each(*DEVICES) if name not in reader.disabled]
+    controls = [c._replace(kind="open") if engine.is_blown.get(c.name) else c for c in controls]
     for name in reader.each(*BRANCHES):
         controls += [Control(name, "open", name, terminal) for terminal in reader.open_terminals()]
         reader.active.Enabled = True
-    try:
-        reader.circuit.Solution.BuildYMatrix(WHOLE_MATRIX, False)
-    except failure as error:
-        reader.has_impedances = False
-        warn(f"the lines' impedances are not used, because OpenDSS says: {words_of(error)}")
+    reader.has_impedances = engine.work_out_impedances(warn)
     found = {name: reader.element(name) for name in reader.each(*BRANCHES)}
     elements = {name: element for name, element in found.items() if element}
     for name in reader.disabled & elements.keys():
@@ -102,7 +100,7 @@ def _read_loads(reader: Reader, warn: Warn) -> dict[str, list[Load]]:
     weighted = []
     for name in reader.each("load"):
         if name not in reader.disabled:
-            loads.setdefault(reader.buses()[0], []).append(Load(reader.numbers("kw")[0], reader.numbers("numcust")[0]))
+            loads.setdefault(reader.buses()[0], []).append(Load(reader.numbers("kw")[0], reader.number("numcust")))
             weighted += [name] if reader.numbers("relweight")[0] != 1 else []
     if weighted:
         warn(f"every customer counts the same, so RelWeight is not used, on {some(weighted)}.")
@@ -111,8 +109,22 @@ def _read_loads(reader: Reader, warn: Warn) -> dict[str, list[Load]]:
     return loads
 
 
-def _source_kv(reader: Reader) -> float:
-    return reader.numbers("basekv")[0] * (math.sqrt(3) if reader.active.NumPhases == 1 else 1)
+def _read_sources(reader: Reader) -> dict[str, float]:
+    """The bus and the voltage of each source that is switched in."""
+    return {
+        reader.buses()[0]: reader.numbers("basekv")[0] * (math.sqrt(3) if reader.active.NumPhases == 1 else 1)
+        for name in reader.each("vsource")
+        if name not in reader.disabled and not reader.open_terminals()
+    }
+
+
+def _with_sound_ties(branches: list[Branch], warn: Warn) -> list[Branch]:
+    if ties := [b.name for b in branches if b.devices.count("open") == 1 and b.failures.rate]:
+        warn(f"as in OpenDSS's relcalc, a branch that is open never fails: {some(ties)}.")
+    return [
+        b._replace(failures=b.failures._replace(failure_rate=0.0, temporary_rate=0.0)) if b.is_open else b
+        for b in branches
+    ]
 
 
 def _put_device(element: Element, control: Control) -> None:
@@ -161,7 +173,7 @@ def _zone(
         return set(closed), sources
     ((name, meter),) = meters.items()
     element = elements.get(meter.get("element", ""))
-    terminal = meter.get("terminal", "1")
+    terminal = meter.get("terminal", "1").removesuffix(".0")
     if element is None or terminal not in map(str, range(1, len(element.terminals) + 1)):
         raise InputError(f'{name} is at terminal {terminal} of "{meter.get("element", "")}", but no branch has that.')
     head = element.terminals[int(terminal) - 1]

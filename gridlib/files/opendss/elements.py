@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridlib.errors import InputError, out_of_range
 from gridlib.files.branches import Branch, Failures
 
 KM_IN_UNIT = {1: 1.609344, 2: 0.3048, 3: 1.0, 4: 1e-3, 5: 0.3048e-3, 6: 0.0254e-3, 7: 1e-5, 8: 1e-6}
@@ -25,6 +26,7 @@ class Element(NamedTuple):
     kv: dict[str, float]  # The buses whose voltage it sets.
     amperes: float = 0.0  # Its rating, summed over its phases.
     has_default_failures: bool = False
+    phases: frozenset[str] = frozenset()
 
 
 class Control(NamedTuple):
@@ -64,11 +66,26 @@ class Reader:
 
     def numbers(self, name: str) -> list[float]:
         """A property that is one number or several."""
-        return [float(word) for word in re.findall(r"[^\s,\[\]()]+", self.text(name))]
+        try:
+            return [float(word) for word in re.findall(r"[^\s,\[\]()]+", self.text(name))]
+        except ValueError:
+            raise InputError(f"{self.active.Name}: {name} is not a number.") from None
+
+    def number(self, name: str, at_most: float = 1e12) -> float:
+        """A property that is one number, and may not be negative."""
+        (value,) = self.numbers(name)
+        if not 0 <= value <= at_most:
+            raise InputError(f"{self.active.Name}: {out_of_range(name, value, at_least=0, at_most=at_most)}")
+        return value
 
     def buses(self) -> list[str]:
         """The bus at each terminal, without its phases."""
         return [bus.partition(".")[0].lower() for bus in self.active.BusNames]
+
+    def phases(self) -> frozenset[str]:
+        """The phases at the first terminal."""
+        written = self.active.BusNames[0].split(".")[1:]
+        return frozenset(written or "123"[: self.active.NumPhases]) - {"0"}
 
     def open_terminals(self) -> list[int]:
         """Those at which every phase is open."""
@@ -77,11 +94,12 @@ class Reader:
         return [n for n in terminals if all(active.IsOpen(n, phase + 1) for phase in range(active.NumPhases))]
 
     def control(self, name: str) -> Control:
-        """A recloser that may trip only once is a breaker, and any device that is normally open is an open point."""
+        """A recloser that may trip only once is a breaker, and any device that is open is an open point."""
         kind = DEVICE_KINDS[name.partition(".")[0]]
         if kind == "recloser" and self.numbers("shots")[0] <= 1:
             kind = "breaker"
-        if "open" in self.text("normal") and "close" not in self.text("normal"):
+        state = self.text("normal" if kind == "switch" else "state")
+        if "open" in state and "close" not in state:
             kind = "open"
         return Control(name, kind, self.text("switchedobj"), int(self.numbers("switchedterm")[0]))
 
@@ -90,11 +108,11 @@ class Reader:
         terminals = self.buses()
         if len(set(terminals)) < 2:
             return None
+        readers = {"line": self._line, "transformer": self._transformer, "autotrans": self._transformer}
+        return readers.get(name.partition(".")[0], self._series_element)(name, terminals)._replace(phases=self.phases())
+
+    def _series_element(self, name: str, terminals: list[str]) -> Element:
         kind = name.partition(".")[0]
-        if kind == "line":
-            return self._line(name, terminals)
-        if kind in ("transformer", "autotrans"):
-            return self._transformer(name, terminals)
         ohm = (
             complex(self.numbers("r")[0], self.numbers("x")[0]) * 3 / self.active.NumPhases if kind == "reactor" else 0j
         )
@@ -105,7 +123,7 @@ class Reader:
         )
 
     def _figures(self) -> list[float]:
-        return [float(self.text(name)) for name in ("faultrate", "pctperm", "repair")]
+        return [self.number("faultrate"), self.number("pctperm", at_most=100), self.number("repair")]
 
     @staticmethod
     def _failures(figures: list[float], length: float = 1.0) -> Failures:
@@ -122,17 +140,17 @@ class Reader:
         line = self.circuit.Lines
         line.Name = name.partition(".")[2]
         phases = line.Phases
-        matrix = np.asarray(line.Rmatrix) + 1j * np.asarray(line.Xmatrix)
+        matrix = np.asarray(line.Rmatrix) + 1j * np.asarray(line.Xmatrix) if self.has_impedances else np.zeros(1)
         size = math.isqrt(len(matrix))
         own = matrix[:: size + 1].sum()
         mutual = (matrix.sum() - own) / max(1, size * (size - 1))
         figures = self._figures()
         branch = Branch(
             name.partition(".")[2],
-            "coupler" if line.IsSwitch else "line",
+            "line",
             (terminals[0], terminals[1]),
             ("switch", None) if line.IsSwitch else (None, None),
-            ohm=complex((own / size - mutual) * line.Length * 3 / phases) if self.has_impedances else 0j,
+            ohm=complex((own / size - mutual) * line.Length * 3 / phases),
             length_km=line.Length * KM_IN_UNIT[line.Units] if line.Units in KM_IN_UNIT else None,
             failures=self._failures(figures, line.Length),
             other_names=(name,),

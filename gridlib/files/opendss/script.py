@@ -18,7 +18,7 @@ MOST_COMMANDS = 3_000_000
 
 _QUOTED = r"""\"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
 _WORD = rf"""{_QUOTED}|(?:[^\s,=!/]|/(?!/))+"""
-_FIELD = re.compile(rf"[\s,]*(?:(?P<comment>!|//)|(?:(?P<name>{_WORD})\s*=\s*)?(?P<value>{_WORD})|=)")
+_FIELD = re.compile(rf"(?P<before>[\s,]*)(?:(?P<comment>!|//)|(?:(?P<name>{_WORD})\s*=\s*)?(?P<value>{_WORD})|=)")
 _CLOSING = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 
 
@@ -51,7 +51,7 @@ def split_fields(line: str) -> list[Field]:
     """The fields of a line, up to any comment."""
     fields = []
     for match in _FIELD.finditer(line):
-        if match["comment"]:
+        if match["comment"] or match["before"].count(",") > 1:  # OpenDSS stops at an empty field too.
             break
         if match["value"]:
             fields.append(Field((match["name"] or "").lower(), match["value"]))
@@ -94,7 +94,7 @@ class Script:
         self.master = master
         self.verbs = verbs
         self.folder = master.parent
-        self.variables: dict[str, str] = {}
+        self.variables: dict[str, Field] = {}
         self.spelling: dict[str, str | None] = {}
         self.count = 0
 
@@ -134,12 +134,16 @@ class Script:
         return Command("More" if verb in ("M", "~") else verb, others, place, self.folder)
 
     def _substituted(self, written: str) -> str:
-        return re.sub(r"@\w+", lambda match: self.variables.get(match[0].lower(), match[0]), written) or '""'
+        if whole := self.variables.get(written.lower()):
+            return whole.written
+        return (
+            re.sub(r"@\w+", lambda name: self.variables.get(name[0].lower(), Field("", name[0])).value, written) or '""'
+        )
 
     def _follow(self, command: Command, files: list[Path]) -> Iterator[Command]:
         name = command.fields[0].value if command.fields else ""
         if command.verb == "var":
-            self.variables |= {field.name: field.value for field in command.fields}
+            self.variables |= {field.name: field for field in command.fields}
         elif command.verb == "CD":
             self.folder = find_file(name, self.folder) or self.folder
         elif command.verb in ("Redirect", "Compile"):
@@ -151,4 +155,7 @@ class Script:
             yield from self._commands_in([*files, path])
             self.folder = command.folder if command.verb == "Redirect" else path.parent
         else:
+            for field in command.fields if command.verb == "Set" else ():
+                if field.name == "datapath":
+                    self.folder = find_file(field.value, self.folder) or self.folder
             yield command

@@ -49,7 +49,8 @@ def find_best(search: Search, rules: Rules, duty: Records, node_limit: int) -> b
 
 @compiled_step
 def _capped(rules: Rules, operations: int, least_closes: int) -> Rules:
-    return Rules(rules.inner_ties, rules.constraint_a, rules.counts_places, rules.uncounted, operations, least_closes)
+    most = min(operations, rules.max_operations)
+    return Rules(rules.inner_ties, rules.constraint_a, rules.counts_places, rules.uncounted, most, least_closes)
 
 
 @compiled
