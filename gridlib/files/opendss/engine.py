@@ -174,7 +174,8 @@ class Engine:
             self._note_wires(target, fields)
             # A fuse's Action corrupts the engine's memory, so it is kept here instead.
             actions = [field for field in fields if kind == "fuse" and field.name[:1] == "a"]
-            self.is_blown |= {target: action.value.lower().startswith("o") for action in actions}
+            if actions:
+                self.is_blown[target] = actions[-1].value.lower().startswith("o")
             written = (self._with_full_paths(str(field), command) for field in fields if field not in actions)
             self._send(verb, target, " ".join(written))
         elif verb == "New":
