@@ -57,7 +57,7 @@ RETREAT = 0.2
 OPTIMISM = 3.0
 """The growth slows near the optimum. So the goal is tried even if it seems to need this many times the work left.
 
-It does not slow if the frequency is limited from above, because ever more boxes then need the interval simulation.
+If the frequency is limited from above, the growth quickens instead, and a long step needs this much work to spare.
 """
 LONGEST_LEAP = 2.3
 CAUTIOUS_LEAP = 1.6
@@ -175,6 +175,7 @@ class BranchAndBound:
         steps_to_the_end = (goal_ticks - last.target_ticks) / step_ticks
         longest_leap = min(steps_that_fit + math.log(OPTIMISM, GROWTH), LONGEST_LEAP)
         if limits_overshoot(self.finder.facts.tables):
+            steps_that_fit = min(steps_that_fit, max(1.0, steps_that_fit - math.log(OPTIMISM, GROWTH)))
             longest_leap = min(steps_that_fit, CAUTIOUS_LEAP)
         if steps_to_the_end <= longest_leap:
             return Round(goal_ticks, last.work * GROWTH ** max(steps_to_the_end, 1))
