@@ -1,4 +1,4 @@
-"""Part IV's speed, and every planner on the large networks. About ten minutes. Times leave out the imports."""
+"""Part IV's speed, and every planner on the large networks. About four minutes. Times leave out the imports."""
 
 from __future__ import annotations
 

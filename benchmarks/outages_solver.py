@@ -1,4 +1,4 @@
-"""The planners' MILPs under a few settings of HiGHS. About two minutes. Times leave out building the models."""
+"""The planners' MILPs under a few settings of HiGHS. About three minutes. Times leave out building the models."""
 
 from __future__ import annotations
 
