@@ -60,7 +60,7 @@ def test_a_format_of_networks_gets_the_assumptions_and_is_named_in_errors(gridli
     assert "warning: my.chain: each node is assumed" in found.err
     assert gridlib("inspect", "my.chain", "--json").json["customers"] == 2
     (tmp_path / "my.other").write_text("S A B")
-    assert "MATPOWER's .m or a .chain." in gridlib("reliability", "my.other").err
+    assert "OpenDSS's .dss or a .chain." in gridlib("reliability", "my.other").err
 
 
 def test_a_format_of_transmission_cases(gridlib, tmp_path):
