@@ -30,6 +30,10 @@ class Failures(NamedTuple):
         """Its faults of both kinds, in a year."""
         return (self.failure_rate or 0.0) + (self.temporary_rate or 0.0)
 
+    def never_failing(self) -> Failures:
+        """The same times, with no faults of either kind."""
+        return self._replace(failure_rate=0.0, temporary_rate=0.0)
+
 
 class Load(NamedTuple):
     """One load. `customers` is None if the file does not give it."""
@@ -193,7 +197,7 @@ def _as_one(circuits: list[Branch]) -> Branch:
     near, far = (min((circuit.devices[end] for circuit in circuits), key=STRENGTH.index) for end in (0, 1))
     capacities_kw = [circuit.capacity_kw for circuit in circuits if circuit.capacity_kw is not None]
     admittance = sum(1 / circuit.ohm for circuit in circuits) if all(circuit.ohm for circuit in circuits) else 0
-    harmless = circuits[0].failures._replace(failure_rate=0.0, temporary_rate=0.0)
+    harmless = circuits[0].failures.never_failing()
     return circuits[0]._replace(
         devices=(near, far),
         capacity_kw=sum(capacities_kw) if len(capacities_kw) == len(circuits) else None,

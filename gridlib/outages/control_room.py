@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
 
@@ -95,7 +96,7 @@ class Situation(Tabular):
         spare_lines, far_ends = topology.spare_lines
         self.is_affected[spare_lines[self.is_affected[far_ends]]] = True
         self.dark_customers = float(topology.wiring.customers[below].sum())
-        self.dark_at_first = tuple(topology.name_array[below][topology.is_node[below]].tolist())
+        self.dark_at_first = self._nodes(np.arange(below.start, below.stop))
         self.actions = (Action(0, "trip", *topology.sites[joint], 0.0),)
 
     def rows(self) -> Rows:
@@ -128,8 +129,7 @@ class Situation(Tabular):
 
     def copy(self) -> Situation:
         """An independent copy, on which to try operations."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin = copy.copy(self)
         twin.closed = self.closed.copy()
         twin.parent = self.parent.copy()
         twin.flow_kw = self.flow_kw.copy()

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from gridlib.outages.algorithms.ordering import largest_first
 from gridlib.outages.control_room import Situation
-from gridlib.outages.problem import Engine, Problem, Variant, gateways, make_problem, restorable, subnets
+from gridlib.outages.problem import VARIANTS, Engine, Problem, Variant, gateways, make_problem, restorable, subnets
 from gridlib.outages.search import best_plan
 
 
@@ -63,6 +63,9 @@ class SwitchPlanner:
                 piecemeal = replace(self, variant=self.variant._replace(whole_area=False))(situation)
                 return min(sequence, piecemeal, key=lambda plan: _shortfall(problem, plan))
         return sequence
+
+
+AREA = SwitchPlanner(VARIANTS["area"])
 
 
 def _shortfall(problem: Problem, sequence: list[int]) -> tuple[float, int]:

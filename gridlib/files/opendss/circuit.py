@@ -121,10 +121,7 @@ def _read_sources(reader: Reader) -> dict[str, float]:
 def _with_sound_ties(branches: list[Branch], warn: Warn) -> list[Branch]:
     if ties := [b.name for b in branches if b.devices.count("open") == 1 and b.failures.rate]:
         warn(f"as in OpenDSS's relcalc, a branch that is open never fails: {some(ties)}.")
-    return [
-        b._replace(failures=b.failures._replace(failure_rate=0.0, temporary_rate=0.0)) if b.is_open else b
-        for b in branches
-    ]
+    return [b._replace(failures=b.failures.never_failing()) if b.is_open else b for b in branches]
 
 
 def _put_device(element: Element, control: Control) -> None:

@@ -175,6 +175,6 @@ class Reader:
         main = Branch(
             name, "transformer", (first, star), capacity_kw=kva, ohm=ohm, failures=self._failures(self._figures())
         )
-        sound = main.failures._replace(failure_rate=0.0, temporary_rate=0.0)
+        sound = main.failures.never_failing()
         arms = [Branch(f"{name} to {bus}", "transformer", (star, bus), failures=sound) for bus in others if bus != star]
         return Element([main, *arms], terminals, {star: kv[first]} | kv)

@@ -19,12 +19,11 @@ from gridlib.errors import StoppedError
 from gridlib.outages.algorithms.ordering import quickest
 from gridlib.outages.algorithms.step_four import finish
 from gridlib.outages.control_room import Situation
-from gridlib.outages.planners import SwitchPlanner
+from gridlib.outages.planners import AREA, SwitchPlanner
 from gridlib.outages.problem import VARIANTS, make_problem, restorable
 from gridlib.outages.search import all_plans, best_plan, good_plans
 from gridlib.outages.sheet import Outage
 
-AREA = SwitchPlanner(VARIANTS["area"])
 BRIEF_CUSTOMER = SwitchPlanner(VARIANTS["customer"], partial(best_plan, effort=0.05))
 ALL_PLANS_UP_TO = 40
 """With no more plans than this, times the faults still possible, it tries them all."""

@@ -13,12 +13,10 @@ import numpy as np
 
 from gridlib.errors import SolverError
 from gridlib.outages.control_room import Situation
-from gridlib.outages.planners import SwitchPlanner
-from gridlib.outages.problem import VARIANTS, restorable
+from gridlib.outages.planners import AREA
+from gridlib.outages.problem import restorable
 from gridlib.outages.sheet import Outage
 from gridlib.outages.topology import DARK, ROOT
-
-AREA = SwitchPlanner(VARIANTS["area"])
 
 
 def finish(situation: Situation) -> Outage:
