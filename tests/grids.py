@@ -1,5 +1,6 @@
 """Small random black-start problems, and every split of one."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -58,3 +59,25 @@ def best_by_enumeration(problem, order=Goals._fields):
         least = min(goals[goal] for goals, _ in candidates)
         candidates = [(goals, sections) for goals, sections in candidates if goals[goal] <= least + 1e-5]
     return simulate(problem, candidates[0][1]).goals if np.isfinite(least) else None
+
+
+def with_own_hours(problem, seed):
+    """Half the buses get a demand of their own in each hour, and the units different ramps up and down."""
+    random = np.random.default_rng([seed, 1])
+    hours = len(problem.factors)
+    hourly_mw = {bus: random.integers(0, 70, hours).tolist() for bus in problem.grid.buses if random.random() < 0.5}
+    ramps = [random.choice([None, 4.0, 12.0, 30.0], 2) for _ in problem.units]
+    units = [
+        replace(unit, ramp_up_mw_per_h=up, ramp_down_mw_per_h=down)
+        for unit, (up, down) in zip(problem.units, ramps, strict=True)
+    ]
+    return replace(problem, units=units, hourly_mw=hourly_mw)
+
+
+def with_weights(problem, seed):
+    random = np.random.default_rng([seed, 2])
+    bus_weights, load_weights = (
+        {bus: float(random.choice([0, 0.5, 3, 20])) for bus in problem.grid.buses if random.random() < 0.6}
+        for _ in range(2)
+    )
+    return replace(problem, bus_weights=bus_weights, load_weights=load_weights)

@@ -1,4 +1,6 @@
-"""A follower's linear programme, replaced by its KKT conditions: equations (18) to (20), derived by code.
+"""A follower's linear programme, replaced by the conditions for its optimum, which are derived by code.
+
+There are two forms: the KKT conditions of equations (18) to (20), and strong duality.
 
 Nothing here knows about power systems. The follower is a Pyomo block with one objective. The variables
 declared in it are the follower's, and any others in its constraints are the leader's.
@@ -6,6 +8,7 @@ declared in it are the follower's, and any others in its constraints are the lea
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,7 +23,10 @@ from gridlib.arrays import Floats
 from gridlib.errors import InfeasibleError, InputError, SolverError
 from gridlib.solver import Expression, Model, Relation
 
-__all__ = ["Follower", "Response", "add_kkt", "load_response", "read_follower", "respond", "worst_violation"]
+__all__ = [
+    "Follower", "Response", "add_kkt", "add_strong_duality", "load_response", "read_follower", "respond",
+    "worst_violation",
+]  # fmt: skip
 
 
 class Rows(NamedTuple):
@@ -144,19 +150,9 @@ def add_kkt(block: Model, follower: Follower, most_multiplier: float) -> None:
         The big-M that limits the multipliers in (20). One that is too small cuts off true answers.
     """
     inequalities = follower.inequalities
-    equalities = follower.equalities
-    own = len(follower.costs)
-    block.mu = pyo.Var(range(len(inequalities.names)), bounds=(None, 0))  # (18d)
-    block.v = pyo.Var(range(len(equalities.names)))
+    _add_multipliers(block, follower)
     block.is_slack = pyo.Var(block.mu.index_set(), domain=pyo.Binary)
-    by_variable = sparse.vstack([inequalities.matrix, equalities.matrix], format="csr")[:, :own].T.tocsr()
-    multipliers = [*block.mu.values(), *block.v.values()]
     most_slack = _most_slack(follower)
-
-    @block.Constraint(range(own))
-    def stationary(b: Model, n: int) -> Relation:  # (18a)
-        balance = _dot(by_variable, n, multipliers) == float(follower.costs[n])
-        return pyo.Constraint.Skip if balance is True else balance
 
     @block.Constraint(block.mu.index_set())
     def slack_or_tight(b: Model, k: int) -> Relation:  # (19)
@@ -166,6 +162,93 @@ def add_kkt(block: Model, follower: Follower, most_multiplier: float) -> None:
     @block.Constraint(block.mu.index_set())
     def priced_only_if_tight(b: Model, k: int) -> Relation:  # (20)
         return b.mu[k] >= -most_multiplier * (1 - b.is_slack[k])
+
+
+def add_strong_duality(block: Model, follower: Follower, most_multiplier: float) -> None:
+    """Make the follower's variables optimal with no new binaries: its cost may not exceed its dual objective.
+
+    The follower's own constraints must stay active too.
+
+    Parameters
+    ----------
+    block
+        An empty Pyomo block, which receives the conditions.
+    follower
+        The lower level, from `read_follower`. The leader's variables in it must be 0 or 1 in every answer, and may
+        appear only in inequalities.
+    most_multiplier
+        The big-M that limits the multipliers of the rows that the leader tightens. One that is too small cuts off
+        true answers.
+    """
+    _add_multipliers(block, follower)
+    constants, block.switches = _read_switches(follower)
+    block.product = pyo.Var(range(len(block.switches)), bounds=(None, 0))
+
+    @block.Constraint(block.product.index_set())
+    def is_product(b: Model, n: int) -> Relation:
+        switch = b.switches[n]
+        return b.product[n] <= switch.price(b.mu) + most_multiplier * len(switch.shares) * (1 - switch.state)
+
+    dual_objective = (
+        _weighted_sum(constants, block.mu.values())
+        + _weighted_sum(follower.equalities.constants, block.v.values())
+        + _weighted_sum([switch.room for switch in block.switches], block.product.values())
+    )
+    block.no_duality_gap = pyo.Constraint(expr=_weighted_sum(follower.costs, follower.variables) <= dual_objective)
+
+
+def _add_multipliers(block: Model, follower: Follower) -> None:
+    """(18a) and (18d) are the constraints of the follower's dual."""
+    inequalities = follower.inequalities
+    equalities = follower.equalities
+    own = len(follower.costs)
+    block.mu = pyo.Var(range(len(inequalities.names)), bounds=(None, 0))  # (18d)
+    block.v = pyo.Var(range(len(equalities.names)))
+    by_variable = sparse.vstack([inequalities.matrix, equalities.matrix], format="csr")[:, :own].T.tocsr()
+    multipliers = [*block.mu.values(), *block.v.values()]
+
+    @block.Constraint(range(own))
+    def stationary(b: Model, n: int) -> Relation:  # (18a)
+        balance = _dot(by_variable, n, multipliers) == float(follower.costs[n])
+        return pyo.Constraint.Skip if balance is True else balance
+
+
+class Switch(NamedTuple):
+    """A leader's variable, or 1 minus it, as `state`. When that is 1, each of some rows gets its share of `room`."""
+
+    state: Expression
+    room: float
+    shares: dict[int, float]
+
+    def price(self, mu: Any) -> Expression:
+        """The rows' multipliers together. One product then serves them all."""
+        return sum(share * mu[row] for row, share in self.shares.items())
+
+
+def _read_switches(follower: Follower) -> tuple[Floats, list[Switch]]:
+    """Write each inequality's right side as a constant, plus the room that the leader's variables can give it."""
+    own = len(follower.costs)
+    if tied := [follower.equalities.names[k] for k in follower.equalities.matrix[:, own:].nonzero()[0]]:
+        raise InputError(f"the equality {tied[0]} has a variable of the leader's. Write it as two inequalities.")
+    constants = follower.inequalities.constants.copy()
+    by_leader = follower.inequalities.matrix[:, own:].T.tocsr()
+    switches = []
+    for n, variable in enumerate(follower.variables[own:]):
+        if variable.lb not in (0, 1) or variable.ub not in (0, 1):
+            raise InputError(f"strong duality needs {variable.name} to be 0 or 1. Use the KKT conditions instead.")
+        entries = slice(by_leader.indptr[n], by_leader.indptr[n + 1])
+        rows = by_leader.indices[entries]
+        coefficients = by_leader.data[entries]
+        constants[rows] -= np.maximum(coefficients, 0)
+        for state, rooms in ((variable, -coefficients), (1 - variable, coefficients)):
+            if (most := rooms.max(initial=0)) > 0:
+                shares = dict(zip(rows[rooms > 0].tolist(), (rooms[rooms > 0] / most).tolist(), strict=True))
+                switches.append(Switch(state, float(most), shares))
+    return constants, switches
+
+
+def _weighted_sum(weights: Iterable[float], variables: Iterable[Any]) -> Expression:
+    return sum(float(weight) * variable for weight, variable in zip(weights, variables, strict=False) if weight)
 
 
 def _dot(matrix: sparse.csr_array, row: int, variables: list[Any]) -> Expression:
@@ -207,26 +290,27 @@ def respond(follower: Follower) -> Response:
 
 
 def load_response(block: Model, follower: Follower, response: Response) -> None:
-    """Put a response into the follower's variables and into those that `add_kkt` made.
+    """Put a response into the follower's variables and into those that `add_kkt` or `add_strong_duality` made.
 
     Parameters
     ----------
     block
-        The block that was given to `add_kkt`.
+        The block that was given to that function.
     follower
         The lower level, from `read_follower`.
     response
         The answer from `respond`.
     """
-    variables = [
-        *follower.variables[: len(response.x)],
-        *block.mu.values(),
-        *block.v.values(),
-        *block.is_slack.values(),
-    ]
-    values = np.concatenate([response.x, response.mu, response.v, response.mu > -1e-10])
-    for variable, value in zip(variables, values.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
+    variables = [*follower.variables[: len(response.x)], *block.mu.values(), *block.v.values()]
+    values = [*response.x, *response.mu, *response.v]
+    if block.component("is_slack") is not None:
+        variables += block.is_slack.values()
+        values += list(response.mu > -1e-10)
+    else:
+        variables += block.product.values()
+        values += [pyo.value(switch.state) * switch.price(response.mu) for switch in block.switches]
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(float(value), skip_validation=True)
 
 
 def worst_violation(model: Model) -> float:

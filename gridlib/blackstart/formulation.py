@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
 import networkx as nx
@@ -16,7 +17,7 @@ VOLL = 1000.0
 """The paper's value of lost load, in $/MWh. The lower level's objective is in units of it."""
 CRITICAL_WEIGHT = 100.0
 PICKUP_WEIGHT = 1e-4
-"""What a critical MWh adds to an ordinary one in the lower level, and the paper's ξ for each MW of a load."""
+"""What a critical MWh adds to an ordinary one in the lower level, and the largest ξ for each MW of a load."""
 REPAIRED = ("6", "8", "11", "15", "15 by hour")
 
 
@@ -70,10 +71,9 @@ def declare(problem: Problem) -> Model:
     model.line = {name: line for name, line in problem.lines.items() if line.from_bus in model.buses}
     model.lines = pyo.Set(initialize=list(model.line))
     model.hours = pyo.RangeSet(len(problem.factors))
-    model.loads = pyo.Set(initialize=[i for i in model.buses if problem.grid.demand_mw[i]])
-    model.demand_mw = {
-        (i, t): problem.grid.demand_mw[i] * problem.factors[t - 1] for i in model.buses for t in model.hours
-    }
+    model.loads = pyo.Set(initialize=[i for i in model.buses if problem.size_mw[i]])
+    demand_mw = problem.demand_mw(problem.reachable).tolist()
+    model.demand_mw = {(i, t): demand_mw[t - 1][n] for n, i in enumerate(model.buses) for t in model.hours}
     model.arrives = {i: {} for i in model.buses}
     for k, line in model.line.items():
         model.arrives[line.from_bus][k] = -1
@@ -83,17 +83,16 @@ def declare(problem: Problem) -> Model:
 
 
 def limit_generation(model: Model) -> None:
-    """(1) to (3) Each unit stays within its range, and from the second hour on, within its ramp."""
+    """(1) to (3) Each unit stays within its range, and from the second hour on, within its two ramps."""
     lower = model.lower
     unit = model.unit
     lower.output_mw = pyo.Var(model.units, model.hours, bounds=lambda _, g, t: (unit[g].min_mw, unit[g].max_mw))
 
     @lower.Constraint(model.units, model.hours)
     def ramp(b: Model, g: str, t: int) -> Relation:
-        most_mw = unit[g].binding_ramp_mw
-        if t == 1 or most_mw > unit[g].max_mw:
+        if t == 1 or unit[g].binding_ramp_mw == math.inf:
             return pyo.Constraint.Skip
-        return -most_mw, b.output_mw[g, t] - b.output_mw[g, t - 1], most_mw
+        return -unit[g].most_fall_mw, b.output_mw[g, t] - b.output_mw[g, t - 1], unit[g].most_rise_mw
 
 
 def assign_buses(model: Model) -> None:
@@ -192,7 +191,7 @@ def flow_on_closed_lines(model: Model, *, obey_states: bool = True) -> None:
 def flow_limits(problem: Problem) -> dict[str, float]:
     """No line carries more than its section makes. Round a series capacitor it can, and ten times is assumed."""
     largest_mw = max(sum(unit.max_mw for unit in units) for units in problem.stations.values())
-    made_mw = min(largest_mw, max(problem.factors) * sum(problem.grid.demand_mw.values()))
+    made_mw = min(largest_mw, float(problem.demand_mw(problem.grid.buses).sum(axis=1).max()))
     if any(line.reactance_pu < 0 for line in problem.lines.values()):
         return {name: line.limit_mw or 10 * made_mw for name, line in problem.lines.items()}
     return {name: min(line.limit_mw or made_mw, made_mw) for name, line in problem.lines.items()}
@@ -234,10 +233,10 @@ def energise_loads(model: Model) -> None:
     """(14) and (17) The lower level's objective. It must be one sum, so weights stand for its priorities."""
     lower = model.lower
     critical = set(model.problem.critical)
-    size_mw = model.problem.grid.demand_mw
+    xi = model.problem.pickup_weights
     voll = max(VOLL, *(10 * abs(unit.cost_per_mwh) for unit in model.unit.values()))
     shed = sum((1 + CRITICAL_WEIGHT * (i in critical)) * shed_mw for (i, _), shed_mw in lower.shed_mw.items())
-    pickup = sum(PICKUP_WEIGHT * size_mw[i] * sum(lower.pickup_h[i, ...]) for i in model.loads)
+    pickup = sum(PICKUP_WEIGHT * xi[i] * sum(lower.pickup_h[i, ...]) for i in model.loads)
     lower.objective = pyo.Objective(expr=shed + pickup + _generation_cost(model) / voll)
     lower.objective.deactivate()
 
@@ -251,7 +250,8 @@ def state_goals(model: Model) -> None:
     critical_mwh = sum(shed_mw for (i, _), shed_mw in by_bus.items() if i in critical)
     model.critical_shed_mwh = pyo.Expression(expr=critical_mwh + problem.energy_mwh(dark & critical))
     model.shed_mwh = pyo.Expression(expr=sum(model.section_shed_mw.values()) + problem.energy_mwh(dark))
-    model.restoration_h = pyo.Expression(expr=sum(model.time_h.values()) / len(model.buses))
+    weighted_h = sum(problem.time_weights[i] * time_h for (i, _), time_h in model.time_h.items())
+    model.restoration_h = pyo.Expression(expr=weighted_h / len(model.buses))
     model.cost = pyo.Expression(expr=_generation_cost(model))
 
 

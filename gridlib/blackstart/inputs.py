@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
 
 from gridlib.errors import InputError, did_you_mean, out_of_range, refuse
 
@@ -21,6 +23,7 @@ Sections: TypeAlias = Mapping[str, Sequence[str]]
 MOST_BUSES = 200_000
 MOST_BUSES_TO_SPLIT = 20_000
 MOST_HOURS = 744
+MOST_WEIGHT = 1e6
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,9 @@ class Unit:
         Its cost for each MWh, in any one currency.
     station
         Units with the same station share one section. A unit with none has a section to itself.
+    ramp_up_mw_per_h, ramp_down_mw_per_h
+        The most that its output can rise, and fall, from one hour to the next, in MW. Each one that is given takes the
+        place of `ramp_mw_per_h` in its own direction.
     """
 
     name: str
@@ -147,6 +153,8 @@ class Unit:
     ramp_mw_per_h: float | None = None
     cost_per_mwh: float = 0.0
     station: str = ""
+    ramp_up_mw_per_h: float | None = None
+    ramp_down_mw_per_h: float | None = None
 
     def __post_init__(self) -> None:
         refuse(
@@ -155,14 +163,29 @@ class Unit:
             out_of_range("max_mw", self.max_mw, at_least=0),
             f"min_mw is {self.min_mw:g}, above max_mw of {self.max_mw:g}." if self.min_mw > self.max_mw else None,
             out_of_range("ramp_mw_per_h", self.ramp_mw_per_h, at_least=0),
+            out_of_range("ramp_up_mw_per_h", self.ramp_up_mw_per_h, at_least=0),
+            out_of_range("ramp_down_mw_per_h", self.ramp_down_mw_per_h, at_least=0),
             out_of_range("cost_per_mwh", self.cost_per_mwh, at_least=-1e9, at_most=1e9),
         )
 
     @property
+    def most_rise_mw(self) -> float:
+        """The ramp up, or infinity if the unit can rise through its whole range within an hour."""
+        return self._if_binding(self.ramp_up_mw_per_h)
+
+    @property
+    def most_fall_mw(self) -> float:
+        """The same for the ramp down."""
+        return self._if_binding(self.ramp_down_mw_per_h)
+
+    @property
     def binding_ramp_mw(self) -> float:
-        """The ramp, or infinity if the unit can cross its whole range within an hour."""
-        ramp = self.ramp_mw_per_h
-        return math.inf if ramp is None or ramp >= self.max_mw - self.min_mw else ramp
+        """The smaller of those two. It is infinite if no hour's output limits another's."""
+        return min(self.most_rise_mw, self.most_fall_mw)
+
+    def _if_binding(self, one_way_mw: float | None) -> float:
+        ramp_mw = self.ramp_mw_per_h if one_way_mw is None else one_way_mw
+        return math.inf if ramp_mw is None or ramp_mw >= self.max_mw - self.min_mw else ramp_mw
 
 
 @dataclass(frozen=True)
@@ -197,7 +220,7 @@ class Goals(NamedTuple):
     shed_mwh
         All the energy shed, in MWh.
     restoration_h
-        The hours until a bus has power, on average over the buses that get it.
+        The hours until a bus has power, on average over the buses that get it. The average uses any `bus_weights`.
     cost
         The cost of generation, in the currency of the units' costs.
     """
@@ -228,13 +251,20 @@ class Problem:
     units
         The black-start units.
     factors
-        For each hour, the number that multiplies every bus's demand.
+        For each hour, the number that multiplies the demand of every bus that is not in `hourly_mw`.
     critical
         The names of the buses whose load is served first.
     failed
         The names of the lines that have failed, such as "1-4".
     delays
         How long restoration takes.
+    hourly_mw
+        Some buses' names, each with its own demand in every hour, in MW. It needs as many hours as `factors` has.
+    bus_weights
+        The paper's ζ. Some buses' names, each with its weight in the average restoration time. The others weigh 1.
+    load_weights
+        The paper's ξ, for each MW of a load. Some buses' names, each with the weight of its load's pick-up time. The
+        others weigh 1. They decide which loads are shed where several dispatches are equal in the four goals.
     """
 
     grid: Grid
@@ -243,11 +273,17 @@ class Problem:
     critical: Iterable[str] = ()
     failed: Iterable[str] = ()
     delays: Delays = Delays()
+    hourly_mw: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    bus_weights: Mapping[str, float] = field(default_factory=dict)
+    load_weights: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("units", "factors", "critical", "failed"):
             refuse(f"{name} must be a list, not one string." if isinstance(getattr(self, name), str) else None)
             object.__setattr__(self, name, tuple(getattr(self, name)))
+        object.__setattr__(self, "hourly_mw", {bus: tuple(hours) for bus, hours in self.hourly_mw.items()})
+        for name in ("bus_weights", "load_weights"):
+            object.__setattr__(self, name, dict(getattr(self, name)))
         buses = self.grid.demand_mw
         stations_on_bus = Counter(bus for bus, _ in {(unit.bus, unit.station or (unit.name,)) for unit in self.units})
         faults = []
@@ -270,7 +306,19 @@ class Problem:
             out_of_range("the number of hours", len(self.factors), at_least=1, at_most=MOST_HOURS),
             *(out_of_range("factor", factor, at_least=0, at_most=1e6) for factor in self.factors),
             *faults,
+            *self._faults_by_bus(),
         )
+
+    def _faults_by_bus(self) -> Iterator[str | None]:
+        for name in ("hourly_mw", "bus_weights", "load_weights"):
+            yield from (f'{name}: there is no bus "{b}".' for b in getattr(self, name) if b not in self.grid.demand_mw)
+        for bus, hours in self.hourly_mw.items():
+            if len(hours) != len(self.factors):
+                yield f"hourly_mw has {len(hours)} hours for bus {bus}, but factors has {len(self.factors)}."
+            yield from (out_of_range(f"hourly_mw of bus {bus}", mw, at_least=0, at_most=1e9) for mw in hours)
+        for name in ("bus_weights", "load_weights"):
+            for bus, weight in getattr(self, name).items():
+                yield out_of_range(f"{name} of bus {bus}", weight, at_least=0, at_most=MOST_WEIGHT)
 
     @cached_property
     def lines(self) -> dict[str, Line]:
@@ -318,6 +366,50 @@ class Problem:
         """The buses that some unit can reach. The others stay dark."""
         return tuple(bus for bus in self.grid.buses if any(bus in row for row in self.delay_h.values()))
 
+    @cached_property
+    def time_weights(self) -> dict[str, float]:
+        """Each reachable bus's weight in the restoration time, scaled so that the weights have a mean of 1."""
+        weights = {bus: self.bus_weights.get(bus, 1.0) for bus in self.reachable}
+        mean = math.fsum(weights.values()) / len(weights)
+        return {bus: weight / (mean or 1) for bus, weight in weights.items()}
+
+    @cached_property
+    def size_mw(self) -> dict[str, float]:
+        """The size of each bus's load, in MW. It is the grid's figure, or the peak of the bus's own hourly demand."""
+        return {**self.grid.demand_mw, **{bus: max(hours) for bus, hours in self.hourly_mw.items()}}
+
+    @cached_property
+    def pickup_weights(self) -> dict[str, float]:
+        """Each load's size times its weight, with the weights scaled so that the largest is 1."""
+        weights = {bus: self.load_weights.get(bus, 1.0) for bus, size_mw in self.size_mw.items() if size_mw}
+        largest = max(weights.values(), default=0.0)
+        return {bus: self.size_mw[bus] * weight / (largest or 1) for bus, weight in weights.items()}
+
+    def demand_mw(self, buses: Sequence[str]) -> NDArray[np.float64]:
+        """The demand in MW, with a row for each hour and a column for each bus.
+
+        Parameters
+        ----------
+        buses
+            The names of the buses.
+        """
+        table = np.outer(self.factors, [self.grid.demand_mw[bus] for bus in buses]).astype(float)
+        for column, bus in enumerate(buses):
+            if bus in self.hourly_mw:
+                table[:, column] = self.hourly_mw[bus]
+        return table
+
+    def in_hours(self, hours: Sequence[int]) -> Problem:
+        """The same problem over some of its hours.
+
+        Parameters
+        ----------
+        hours
+            The positions of those hours, counted from 0.
+        """
+        hourly_mw = {bus: [own[hour] for hour in hours] for bus, own in self.hourly_mw.items()}
+        return replace(self, factors=[self.factors[hour] for hour in hours], hourly_mw=hourly_mw)
+
     def energy_mwh(self, buses: Iterable[str] | None = None) -> float:
         """The demand over all the hours, in MWh.
 
@@ -326,5 +418,7 @@ class Problem:
         buses
             The names of the buses to count. By default it counts all.
         """
-        demand_mw = self.grid.demand_mw
-        return math.fsum(self.factors) * math.fsum(demand_mw[b] for b in (demand_mw if buses is None else set(buses)))
+        counted = set(self.grid.buses if buses is None else buses)
+        scaled_mw = math.fsum(self.grid.demand_mw[bus] for bus in counted - self.hourly_mw.keys())
+        own_mwh = math.fsum(mw for bus in counted & self.hourly_mw.keys() for mw in self.hourly_mw[bus])
+        return math.fsum(self.factors) * scaled_mw + own_mwh

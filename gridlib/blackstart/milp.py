@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import networkx as nx
 import pyomo.environ as pyo
@@ -14,9 +15,12 @@ from gridlib.blackstart import bilevel
 from gridlib.blackstart.formulation import CRITICAL_WEIGHT
 from gridlib.blackstart.inputs import Goals, Sections, check_goals
 from gridlib.blackstart.simulator import Dispatch, by_first_unit, simulate
-from gridlib.errors import InfeasibleError, InputError, SolverError, some
+from gridlib.errors import InfeasibleError, InputError, SolverError, refuse, some
 from gridlib.results import NO_BOUND, Result, Rows, Status
 from gridlib.solver import Model, Solver, SolveResult, solve_in_order
+
+Form: TypeAlias = Literal["complementarity", "duality"]
+FORMS = {"complementarity": bilevel.add_kkt, "duality": bilevel.add_strong_duality}
 
 
 @dataclass(frozen=True)
@@ -107,11 +111,12 @@ def solve_mpec(
     most_multiplier: float | None = None,
     *,
     start: Sections | None = None,
+    form: Form = "complementarity",
 ) -> Solution:
-    """Solve the model as an MPEC, with the KKT conditions of whatever `model.lower` now holds.
+    """Solve the model as an MPEC, with the conditions for the optimum of whatever `model.lower` now holds.
 
     The lower level is then solved alone as a check. A status of "optimal", and the bounds, hold for multipliers up to
-    `most_multiplier`.
+    `most_multiplier`. `split_by_mpec` also checks that this limit has cut off no better split.
 
     Parameters
     ----------
@@ -126,17 +131,21 @@ def solve_mpec(
         most valuable load, divided by the least reactance.
     start
         A split for the solver to start from.
+    form
+        "complementarity" is the paper's (19) and (20), with a binary for each inequality of the lower level. "duality"
+        has one row of strong duality in their place, and is far quicker to solve.
     """
-    follower = to_mpec(model, most_multiplier)
+    follower = to_mpec(model, most_multiplier, form)
     if start:
         with suppress(InfeasibleError):  # As in `solve`, a start that cannot run is only a hint.
             _hold_split_and_response(model, follower, start)
 
     def confirm() -> None:
+        claimed = follower.cost
         alone = bilevel.respond(follower).cost
-        if not math.isclose(follower.cost, alone, rel_tol=1e-5, abs_tol=1e-4):
+        if not (math.isclose(claimed, alone, rel_tol=1e-5, abs_tol=1e-4) or _mend_leak(model, follower)):
             raise SolverError(
-                f"the MPEC's lower level costs {follower.cost:.7g}, but {alone:.7g} when it is solved alone. "
+                f"the MPEC's lower level costs {claimed:.7g}, but {alone:.7g} when it is solved alone. "
                 "A big-M this large leaks through the solver's tolerance: give a smaller most_multiplier."
             )
 
@@ -146,16 +155,32 @@ def solve_mpec(
         model.del_component("kkt")
 
 
-def to_mpec(model: Model, most_multiplier: float | None = None) -> bilevel.Follower:
-    """Add `model.kkt`. The default big-M of (20) is a guess. See `solve_mpec`."""
-    if most_multiplier is None:
-        least_pu = min([1.0, *(abs(line.reactance_pu) for line in model.line.values())])
-        most_multiplier = 10 * (1 + CRITICAL_WEIGHT * bool(model.problem.critical)) / least_pu
+def _mend_leak(model: Model, follower: bilevel.Follower) -> bool:
+    """Put in the lower level's true answer to the split. The leak was harmless if the upper level loses nothing."""
+    (goal,) = model.component_data_objects(pyo.Objective, active=True)
+    claimed = pyo.value(goal)
+    for state in (*model.in_section.values(), *model.inside.values(), *model.closed.values()):
+        state.set_value(round(state.value))
+    _load_response(model, follower, _read_sections(model))
+    return bool(
+        bilevel.worst_violation(model) < 1e-3 and math.isclose(pyo.value(goal), claimed, rel_tol=1e-5, abs_tol=1e-3)
+    )
+
+
+def to_mpec(model: Model, most_multiplier: float | None = None, form: Form = "complementarity") -> bilevel.Follower:
+    """Add `model.kkt`, which has the conditions for the lower level's optimum. See `solve_mpec`."""
+    refuse(None if form in FORMS else f'there is no form "{form}". The forms are: {", ".join(FORMS)}.')
     follower = bilevel.read_follower(model.lower)
     model.del_component("kkt")
     model.kkt = pyo.Block()
-    bilevel.add_kkt(model.kkt, follower, most_multiplier)
+    FORMS[form](model.kkt, follower, guess_multiplier(model) if most_multiplier is None else most_multiplier)
     return follower
+
+
+def guess_multiplier(model: Model) -> float:
+    """Ten times the weight of the most valuable load, divided by the least reactance."""
+    least_pu: float = min([1.0, *(abs(line.reactance_pu) for line in model.line.values())])
+    return 10 * (1 + CRITICAL_WEIGHT * bool(model.problem.critical)) / least_pu
 
 
 def hold_split(model: Model, sections: Sections) -> None:
@@ -179,7 +204,9 @@ def hold_split(model: Model, sections: Sections) -> None:
             model.tokens[between[above, below]].value = model.arrives[below][between[above, below]] * tokens[below]
 
 
-def put_in_mpec(model: Model, sections: Sections, most_multiplier: float | None = None) -> float:
+def put_in_mpec(
+    model: Model, sections: Sections, most_multiplier: float | None = None, *, form: Form = "complementarity"
+) -> float:
     """Make the model an MPEC, and give every variable its value under a split. Returns the worst violation.
 
     Parameters
@@ -191,14 +218,20 @@ def put_in_mpec(model: Model, sections: Sections, most_multiplier: float | None 
     most_multiplier
         The big-M that limits the lower level's multipliers in (20). The default is a guess: ten times the weight of the
         most valuable load, divided by the least reactance.
+    form
+        "complementarity" or "duality", as in `solve_mpec`.
     """
-    _hold_split_and_response(model, to_mpec(model, most_multiplier), sections)
+    _hold_split_and_response(model, to_mpec(model, most_multiplier, form), sections)
     return bilevel.worst_violation(model)
 
 
 def _hold_split_and_response(model: Model, follower: bilevel.Follower, sections: Sections) -> None:
     sections = by_first_unit(model.problem, sections)
     hold_split(model, sections)
+    _load_response(model, follower, sections)
+
+
+def _load_response(model: Model, follower: bilevel.Follower, sections: Sections) -> None:
     bilevel.load_response(model.kkt, follower, bilevel.respond(follower))
     for (g, t), shed_mw in model.section_shed_mw.items():
         shed_mw.value = max(0.0, sum(model.lower.shed_mw[i, t].value for i in sections[g]))
@@ -214,9 +247,13 @@ def _preempt(
     return read_solution(model, dict(zip(live, results, strict=True)))
 
 
+def _read_sections(model: Model) -> dict[str, tuple[str, ...]]:
+    return {g: tuple(i for i in model.buses if model.in_section[i, g].value > 0.5) for g in model.sections}
+
+
 def read_solution(model: Model, results: dict[str, SolveResult]) -> Solution:
     """The split that a solved model holds, replayed by the simulator."""
-    sections = {g: tuple(i for i in model.buses if model.in_section[i, g].value > 0.5) for g in model.sections}
+    sections = _read_sections(model)
     claimed = Goals(*(round(float(pyo.value(model.component(goal))), 9) + 0.0 for goal in Goals._fields))
     try:
         dispatch = simulate(model.problem, sections)

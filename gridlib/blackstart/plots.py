@@ -74,12 +74,12 @@ def _draw_lines(
 def _draw_buses(ax: Axes, problem: Problem, where: dict[str, Floats], colour_of: dict[str, str]) -> None:
     grid = problem.grid
     is_small = len(grid.buses) <= MOST_LABELS
-    largest_mw = max(grid.demand_mw.values()) or 1
+    largest_mw = max(problem.size_mw.values()) or 1
     sources = sorted(unit.bus for unit in problem.units)
     critical = set(problem.critical)
     dot = min(1, 120 / len(grid.buses))
     for marker, buses in (("o", [bus for bus in grid.buses if bus not in sources]), ("s", sources)):
-        by_demand = [dot * (8 + 130 * grid.demand_mw[bus] / largest_mw) for bus in buses]
+        by_demand = [dot * (8 + 130 * problem.size_mw[bus] / largest_mw) for bus in buses]
         x, y = np.array([where[bus] for bus in buses]).reshape(-1, 2).T
         ax.scatter(
             x,
@@ -128,7 +128,7 @@ def served(dispatch: Dispatch, ax: Axes | None = None) -> Axes:
     critical = set(problem.critical)
     for name, buses, colour in (("all", set(problem.grid.buses), style.BLUE), ("critical", critical, style.ORANGE)):
         if buses:
-            demand_mw = np.array(problem.factors) * sum(problem.grid.demand_mw[bus] for bus in buses)
+            demand_mw = problem.demand_mw(sorted(buses)).sum(axis=1)
             ax.stairs(dispatch.served_mw(buses), edges, fill=True, color=colour, alpha=0.45, label=f"{name}: served")
             ax.stairs(demand_mw, edges, baseline=None, color=colour, linewidth=1.7, label=f"{name}: demand")
     ax.set(xlabel="hour", ylabel="load (MW)", xlim=(0, edges[-1]), ylim=(0, None))

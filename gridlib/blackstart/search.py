@@ -1,10 +1,12 @@
 """The best split that can be found, with a bound on how good it is.
 
-On a small grid every split is tried. On a large one, simulated annealing finds the split, and a relaxation the bound.
+On a small grid every split is tried. On a large one, simulated annealing finds the split, and branch and price the
+bound.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,21 +14,20 @@ from functools import partial
 
 import numpy as np
 
-from gridlib.arrays import Floats, Ints
+from gridlib.arrays import Ints
 from gridlib.blackstart import formulation, milp
 from gridlib.blackstart.algorithms import exact
-from gridlib.blackstart.algorithms.annealer import Ranking
-from gridlib.blackstart.algorithms.bounds import least_shed_mwh, max_flow_bound_mwh, relax
-from gridlib.blackstart.algorithms.kernel import COST, CRITICAL, FIGURES, RESTORATION, SHED, SHORTFALL, rate_section
+from gridlib.blackstart.algorithms.bounds import Bound, Method, max_flow_bound_mwh, tighten
+from gridlib.blackstart.algorithms.kernel import SHORTFALL, rate_section
 from gridlib.blackstart.algorithms.layout import Layout, lay_out, to_owner, to_sections
-from gridlib.blackstart.algorithms.population import Population
+from gridlib.blackstart.algorithms.population import Population, rank_by
 from gridlib.blackstart.inputs import Goals, Problem, Sections, check_goals
 from gridlib.blackstart.simulator import Dispatch, by_first_unit, nearest_split, simulate, split_faults
 from gridlib.effort import Budget, Effort
 from gridlib.errors import InfeasibleError, NoSolutionError, out_of_range, refuse, some
 from gridlib.proofs import ROUNDING, checked_bound
 from gridlib.results import Result, Rows, Status
-from gridlib.solver import Solver, solve
+from gridlib.solver import Solver
 
 FEASIBILITY_NODES = 2000
 PROOF_NODES = 5000
@@ -74,12 +75,18 @@ class Split(Result):
         come first, an optimal split can still have a gap.
     stopped
         Whether the time limit or Ctrl-C cut the work short.
+    bound_method
+        What proved the bound: "maximum flow", "enumeration", "branch and price" or "one MILP".
+    bound_note
+        Why branch and price could not be used, if it was wanted. Otherwise it is empty.
     """
 
     replay: Dispatch
     bound_mwh: float
     status: Status
     stopped: bool = False
+    bound_method: Method = "maximum flow"
+    bound_note: str = ""
 
     _quantity = "the energy shed, in MWh"
 
@@ -87,6 +94,9 @@ class Split(Result):
         rounding_mwh = ROUNDING * max(1.0, self.replay.problem.energy_mwh())
         bound_mwh = checked_bound(self.bound_mwh, self.goals.shed_mwh, "the energy shed", rounding=rounding_mwh)
         object.__setattr__(self, "bound_mwh", bound_mwh)
+
+    def _caption(self) -> str:
+        return super()._caption() + (f" Note that {self.bound_note}" if self.bound_note else "")
 
     def _decision(self) -> Rows:
         return [{"unit": unit, "buses": some(buses)} for unit, buses in self.sections.items()]
@@ -129,6 +139,7 @@ def split(
     *,
     start: Sections | None = None,
     bound_nodes: int = 0,
+    prove: bool = False,
 ) -> Split:
     """Find the best split of a dark grid. With at most 14 buses besides the units' own, every split is tried.
 
@@ -143,8 +154,11 @@ def split(
     start
         A split for the search to start from. The default is `nearest_split`.
     bound_nodes
-        On a larger grid, the nodes of branch and bound that the bound gets. 0 is linear programming alone, and -1 a
-        maximum flow.
+        On a larger grid, the bound comes from branch and price. With 0 it gets the default work, which grows with the
+        effort. With more, it goes on until it has had that many nodes of branch and cut. -1 is a maximum flow alone.
+    prove
+        Whether to go on until the bound is the least shed of any split, or until the time limit. A better split that
+        is found on the way is returned.
 
     Examples
     --------
@@ -158,27 +172,37 @@ def split(
     start = by_first_unit(problem, start) if start else None
     refuse(out_of_range("bound_nodes", bound_nodes, at_least=-1), *(split_faults(problem, start) if start else ()))
     budget = effort.start()
-    if len(problem.stations) < len(problem.units):
-        return _split_with_stations(problem, aims, start, bound_nodes, budget)
-    sections = None if aims.allowed_shed_pct else _try_every_split(problem, aims, budget)
-    is_proved = sections is not None and not aims.storms
-    if sections is None:
-        sections = _anneal(problem, aims, start or nearest_split(problem), budget)
-    dispatch = simulate(problem, sections)
-    status: Status = "optimal" if is_proved else "feasible"
+    search = _search_with_stations if len(problem.stations) < len(problem.units) else _search
+    dispatch, is_proved = search(problem, aims, start, budget)
     goals_at_stake = [goal for goal in aims.goals if goal != "critical_shed_mwh"]
     if is_proved and not problem.critical and goals_at_stake[:1] == ["shed_mwh"]:
-        return Split(dispatch, dispatch.goals.shed_mwh, status)
-    plan = Split(dispatch, _bound_mwh(dispatch, bound_nodes, budget), status, budget.stopped)
+        return Split(dispatch, dispatch.goals.shed_mwh, "optimal", bound_method="enumeration")
+
+    is_on_shed = not (problem.critical or aims.storms or aims.allowed_shed_pct) and goals_at_stake[:1] == ["shed_mwh"]
+    bound = bound_for(dispatch, math.inf if prove else bound_nodes, budget, sheds_least=is_on_shed)
+    if bound.sections and not (is_proved or aims.storms or aims.allowed_shed_pct):
+        dispatch = _best_of(dispatch, bound.sections, aims, budget)
+    plan = Split(dispatch, bound.mwh, "optimal" if is_proved else "feasible", budget.stopped, bound.method, bound.note)
+    if is_on_shed and len(goals_at_stake) == 1 and plan.shed_proved:
+        return replace(plan, status="optimal")
     # The dispatch puts critical loads first. If the goals do not, another dispatch may do better.
     if problem.critical and aims.first_goal_on_load() == "shed_mwh" and not plan.shed_proved:
         return replace(plan, status="feasible")
     return plan
 
 
-def _split_with_stations(
-    problem: Problem, aims: Aims, start: Sections | None, bound_nodes: int, budget: Budget
-) -> Split:
+def _search(problem: Problem, aims: Aims, start: Sections | None, budget: Budget) -> tuple[Dispatch, bool]:
+    """The best split found, and whether it is proved the best."""
+    sections = None if aims.allowed_shed_pct else _try_every_split(problem, aims, budget)
+    is_proved = sections is not None and not aims.storms
+    if sections is None:
+        sections = _anneal(problem, aims, start or nearest_split(problem), budget)
+    return simulate(problem, sections), is_proved
+
+
+def _search_with_stations(
+    problem: Problem, aims: Aims, start: Sections | None, budget: Budget
+) -> tuple[Dispatch, bool]:
     """The annealer sees each station as one unit, so it proves nothing. On a small grid the MILP can."""
     try:
         dispatch = simulate(problem, _anneal(problem, aims, nearest_split(problem), budget))
@@ -187,18 +211,28 @@ def _split_with_stations(
     if start:
         with suppress(InfeasibleError):
             dispatch = min(dispatch, simulate(problem, start), key=partial(_goals_in_order, aims))
-    status: Status = "feasible"
     if exact.is_small(lay_out(problem)) and not (aims.storms or aims.allowed_shed_pct):
         with suppress(NoSolutionError):
             solver = Solver(node_limit=round(PROOF_NODES * budget.scale) + 1, budget=budget)
             solution = milp.solve(formulation.build(problem), solver, aims.goals, start=dispatch.sections)
             if solution.replay and solution.status == "optimal":
-                dispatch = solution.replay
-                status = "optimal"
-    goals_at_stake = [goal for goal in aims.goals if goal != "critical_shed_mwh"]
-    if status == "optimal" and not problem.critical and goals_at_stake[:1] == ["shed_mwh"]:
-        return Split(dispatch, dispatch.goals.shed_mwh, status)
-    return Split(dispatch, _bound_mwh(dispatch, bound_nodes, budget), status, budget.stopped)
+                return solution.replay, True
+    return dispatch, False
+
+
+def _best_of(dispatch: Dispatch, sections: Sections, aims: Aims, budget: Budget) -> Dispatch:
+    """The bound's own split can beat the search's. The search then goes on from it, for the sake of the later goals."""
+    problem = dispatch.problem
+    in_order = partial(_goals_in_order, aims)
+    if sections == dispatch.sections:
+        return dispatch
+    with suppress(InfeasibleError, NoSolutionError):
+        rival = simulate(problem, sections)
+        if in_order(rival) < in_order(dispatch):
+            dispatch = rival
+            if len(problem.stations) == len(problem.units):
+                dispatch = min(rival, simulate(problem, _anneal(problem, aims, sections, budget)), key=in_order)
+    return dispatch
 
 
 def _goals_in_order(aims: Aims, dispatch: Dispatch) -> list[float]:
@@ -211,7 +245,7 @@ def _try_every_split(problem: Problem, aims: Aims, budget: Budget) -> Sections |
     if not exact.is_small(layout) or len(problem.stations) < len(problem.units):
         return None
     with budget.track("trying every split"):
-        owner = exact.best_of_all(problem, layout, _ranking(problem, aims), budget.must_stop)
+        owner = exact.best_of_all(problem, layout, rank_by(problem, aims.goals), budget.must_stop)
     if owner is None:
         return None
     if names := _short_of_minimum(problem, layout, owner):
@@ -221,7 +255,8 @@ def _try_every_split(problem: Problem, aims: Aims, budget: Budget) -> Sections |
 
 def _anneal(problem: Problem, aims: Aims, start: Sections, budget: Budget) -> Sections:
     layout = lay_out(problem, aims.storms)
-    search = Population(layout, _ranking(problem, aims), budget, to_owner(problem, layout, start))
+    ranking = rank_by(problem, aims.goals, aims.allowed_shed_pct)
+    search = Population(layout, ranking, budget, to_owner(problem, layout, start))
     search.improve()
     if names := _short_of_minimum(problem, layout, search.owner):
         if budget.stopped:
@@ -234,33 +269,22 @@ def _anneal(problem: Problem, aims: Aims, start: Sections, budget: Budget) -> Se
     return to_sections(problem, layout, search.owner)
 
 
-def _bound_mwh(dispatch: Dispatch, bound_nodes: int, budget: Budget) -> float:
-    """The maximum flow if that proves the shed least. Otherwise the exact least on a small grid, or a relaxation."""
+def bound_for(dispatch: Dispatch, nodes: float, budget: Budget, *, sheds_least: bool = False) -> Bound:
+    """The maximum flow if that proves the shed least. Otherwise enumeration on a small grid, or branch and price.
+
+    A proof starts from a search of its own, unless the split `sheds_least` of those that a search has found.
+    """
     problem = dispatch.problem
-    by_max_flow = Split(dispatch, max_flow_bound_mwh(problem, effort=budget), "feasible")
-    if by_max_flow.shed_proved or budget.must_stop():
-        return by_max_flow.bound_mwh
+    by_max_flow = Bound(max_flow_bound_mwh(problem, effort=budget), "maximum flow")
+    if Split(dispatch, by_max_flow.mwh, "feasible").shed_proved or budget.must_stop():
+        return by_max_flow
     no_priority = replace(problem, critical=())
     if sections := _try_every_split(no_priority, Aims(["shed_mwh"]), budget):
-        return simulate(no_priority, sections).goals.shed_mwh
-    if bound_nodes < 0:
-        return by_max_flow.bound_mwh
-    budget.report("proving a bound")
-    return least_shed_mwh(problem, dispatch.sections, bound_nodes, effort=budget)
-
-
-def _ranking(problem: Problem, aims: Aims) -> Ranking:
-    order = [SHORTFALL, *(CRITICAL + Goals._fields.index(goal) for goal in aims.goals)]
-    enough: Floats = np.full(FIGURES, -np.inf)
-    dark_mwh = problem.energy_mwh() - problem.energy_mwh(problem.reachable)
-    enough[SHED] = aims.allowed_shed_pct / 100 * problem.energy_mwh() - dark_mwh
-    tie_mwh = 1e-7 * problem.energy_mwh() + 1e-9
-    tie_cost = tie_mwh * max(abs(unit.cost_per_mwh) for unit in problem.units)
-    ties = np.zeros(FIGURES)
-    ties[[SHORTFALL, RESTORATION]] = 1e-9
-    ties[[CRITICAL, SHED]] = tie_mwh
-    ties[COST] = tie_cost
-    return Ranking(np.array(order), enough, ties)
+        return Bound(simulate(no_priority, sections).goals.shed_mwh, "enumeration")
+    if nodes < 0:
+        return by_max_flow
+    start = dispatch.sections if sheds_least or nodes < math.inf else None
+    return tighten(by_max_flow, problem, start, nodes, budget)
 
 
 def _short_of_minimum(problem: Problem, layout: Layout, owner: Ints) -> list[str]:
@@ -268,16 +292,11 @@ def _short_of_minimum(problem: Problem, layout: Layout, owner: Ints) -> list[str
 
 
 def _meet_minimums(problem: Problem, names: list[str], budget: Budget) -> Sections:
-    """Annealing proves nothing. The lightest hour decides whether any split will do, and a MILP can settle that."""
-
+    """Annealing proves nothing. The lightest hours decide whether any split will do, and a MILP can settle that."""
     budget.report("checking whether any split can meet the minimum outputs")
-    lightest = replace(problem, factors=[min(problem.factors)], critical=())
+    lightest = replace(problem.in_hours(_lightest_hours(problem)), critical=())
     solver = Solver(gap=1.0, node_limit=round(FEASIBILITY_NODES * budget.scale) + 1, budget=budget)
     try:
-        relaxed = relax(lightest, lightest.factors[0], longest_loop=4)
-        for name, units in problem.stations.items():
-            relaxed.rules.add(sum(relaxed.served_mw[:, name]) >= sum(unit.min_mw for unit in units))
-        solve(relaxed, solver)
         solution = milp.solve(formulation.build(lightest), solver, ["shed_mwh"])
     except InfeasibleError:
         raise InfeasibleError(_no_split(problem, names, is_proved=True)) from None
@@ -288,10 +307,20 @@ def _meet_minimums(problem: Problem, names: list[str], budget: Budget) -> Sectio
     return solution.sections
 
 
+def _lightest_hours(problem: Problem) -> list[int]:
+    """The hours that no other hour undercuts at every bus. If all the buses follow one profile, there is just one."""
+    demand_mw = problem.demand_mw(problem.reachable)
+    hours: list[int] = []
+    for hour in np.argsort(demand_mw.sum(axis=1), kind="stable").tolist():
+        if not (demand_mw[hours] <= demand_mw[hour]).all(axis=1).any():
+            hours.append(hour)
+    return hours
+
+
 def _no_split(problem: Problem, names: list[str], *, is_proved: bool) -> str:
     units = some(f'unit "{unit.name}" (at least {unit.min_mw:g} MW)' for unit in problem.units if unit.name in names)
     claim = "no split can meet" if is_proved else "no split was found, though one may exist, that meets"
-    demand_mw = min(problem.factors) * sum(problem.grid.demand_mw[bus] for bus in problem.reachable)
+    demand_mw = problem.demand_mw(problem.reachable).sum(axis=1).min()
     return (
         f"{claim} every unit's minimum output. The lightest hour has {demand_mw:,.1f} MW of demand in all, and the "
         f"closest split brings too little of it to {units}."

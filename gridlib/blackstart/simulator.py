@@ -100,6 +100,21 @@ class Dispatch(Tabular):
         hours = {bus: self.problem.delay_h[unit][bus] for unit, own in self.sections.items() for bus in own}
         return max((hours.get(bus, np.inf) for bus in buses), default=0.0)
 
+    @property
+    def pickup_h(self) -> dict[str, float]:
+        """Each load's pick-up time: the last hour in which it is shed. An hour that is partly shed counts in part.
+
+        It is 0 for a load that is never shed. The dispatch makes these times short only if there are `load_weights`.
+        """
+        hours = np.arange(1, len(self.problem.factors) + 1)[:, None]
+        served = [(section.buses, section.served_mw) for section in self.by_unit.values()]
+        times: dict[str, float] = {}
+        for buses, served_mw in [*served, (self.dark, np.zeros(len(self.dark)))]:
+            demand_mw = self.problem.demand_mw(buses)
+            shed_share = (demand_mw - served_mw) / np.where(demand_mw > 0, demand_mw, 1)
+            times.update(zip(buses, (hours * shed_share).max(axis=0).tolist(), strict=True))
+        return {bus: round(times[bus], 6) for bus in self.problem.pickup_weights}
+
     def rows(self) -> Rows:
         """Each section's number of buses, its unit's highest output, the energy served, and its share of each goal."""
         return [
@@ -196,16 +211,16 @@ def dispatch_section(problem: Problem, unit: Unit, members: Collection[str]) -> 
     critical = set(problem.critical)
     buses = tuple(bus for bus in problem.grid.buses if bus in inside)
     lines = tuple(name for name, line in problem.lines.items() if {line.from_bus, line.to_bus} <= inside)
-    demand_mw = np.outer(problem.factors, [problem.grid.demand_mw[bus] for bus in buses])
+    demand_mw = problem.demand_mw(buses)
     is_critical = np.array([bus in critical for bus in buses])
-    if any(np.isfinite(each.binding_ramp_mw) for each in units):
+    if problem.load_weights or any(np.isfinite(each.binding_ramp_mw) for each in units):
         served_mw, flow_mw, output_mw = _serve(problem, units, buses, lines, demand_mw)
     else:  # The hours are independent, so equal ones are solved once.
         distinct, which = np.unique(demand_mw, axis=0, return_inverse=True)
         served_mw, flow_mw, output_mw = (part[which.ravel()] for part in _serve(problem, units, buses, lines, distinct))
     shed_mw = demand_mw - served_mw
     delay_h = next(problem.delay_h[name] for name, station in problem.stations.items() if unit in station)
-    restoration_h = sum(delay_h[bus] for bus in buses) / len(problem.reachable)
+    restoration_h = sum(problem.time_weights[bus] * delay_h[bus] for bus in buses) / len(problem.reachable)
     extra_prices = [each.cost_per_mwh - unit.cost_per_mwh for each in units]
     cost = unit.cost_per_mwh * served_mw.sum() + output_mw.sum(axis=0) @ extra_prices
     goals = Goals(shed_mw[:, is_critical].sum(), shed_mw.sum(), restoration_h, cost)
@@ -235,7 +250,7 @@ def _serve(
         if np.isfinite(unit.binding_ramp_mw) and hours > 1:
             change = sparse.eye_array(hours - 1, hours, k=1) - sparse.eye_array(hours - 1, hours)
             ramps = sparse.kron(change, np.eye(1, width, column), format="csr")
-            rows.append(LinearConstraint(ramps, -unit.binding_ramp_mw, unit.binding_ramp_mw))
+            rows.append(LinearConstraint(ramps, -unit.most_fall_mw, unit.most_rise_mw))
 
     reach = np.r_[[line.limit_mw or np.inf for line in lines], np.where(at_units[:, 0], 0, np.inf)]
     lowest = np.tile(np.r_[np.zeros(size), -reach, [unit.min_mw for unit in units]], hours)
@@ -251,9 +266,34 @@ def _serve(
         held = sparse.csr_array(np.tile(gain, hours)[None])
         rows.append(LinearConstraint(held, -result.fun * (1 - 1e-11) - 1e-9, np.inf))
         answer = result.x.reshape(hours, width)
+    if problem.load_weights and (answer[:, :size] < demand_mw - NOISE_MW).any():
+        weights = np.array([problem.pickup_weights.get(bus, 0.0) for bus in buses])
+        answer = _pick_up_soonest(rows, Bounds(lowest, highest), demand_mw, weights).reshape(hours, width)
     served_mw = answer[:, :size]
     served_mw = np.where(served_mw > demand_mw - NOISE_MW, demand_mw, served_mw * (served_mw > NOISE_MW))
     return served_mw, answer[:, size : size + count], answer[:, first_output:]
+
+
+def _pick_up_soonest(rows: list[LinearConstraint], bounds: Bounds, demand_mw: Floats, weights: Floats) -> Floats:
+    """Of the dispatches that obey these rows, the one with the least weighted pick-up time.
+
+    Each bus gets one more variable, T. In each hour t, demand * T + t * served is at least t * demand.
+    """
+    hours, size = demand_mw.shape
+    count = np.size(bounds.lb)
+    hour_numbers = np.arange(1.0, hours + 1)
+    by_served = sparse.kron(sparse.diags_array(hour_numbers), sparse.eye_array(size, count // hours))
+    by_time = sparse.vstack([sparse.diags_array(each_hour) for each_hour in demand_mw])
+    timed = LinearConstraint(sparse.hstack([by_served, by_time]), (hour_numbers[:, None] * demand_mw).ravel(), np.inf)
+    widened = [
+        LinearConstraint(sparse.hstack([row.A, sparse.csr_array((row.A.shape[0], size))]), row.lb, row.ub)
+        for row in rows
+    ]
+    limits = Bounds(np.r_[bounds.lb, np.zeros(size)], np.r_[bounds.ub, np.full(size, hours)])
+    result = milp(np.r_[np.zeros(count), weights], constraints=[*widened, timed], bounds=limits)
+    if result.x is None or not result.success:
+        raise SolverError(f"the order of picking up the loads could not be found: {result.message}")
+    return result.x[:count]
 
 
 def _gains(problem: Problem, units: Sequence[Unit], buses: tuple[str, ...], width: int) -> list[Floats]:

@@ -36,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
+    usual_thresholds = gc.get_threshold()
     gc.set_threshold(100_000)  # A large network is very many small objects, which all stay in use.
     try:
         return deliver(options.run(options), options)
@@ -47,6 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         tell("Interrupted.")
         return INTERRUPTED
+    finally:
+        gc.set_threshold(*usual_thresholds)
 
 
 def _is_interrupt(error: BaseException | None) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from collections.abc import Iterator
 from functools import partial
 from textwrap import fill
@@ -12,14 +13,14 @@ from gridlib.cli import arguments
 from gridlib.cli.arguments import Commands
 from gridlib.cli.output import Output, Plot, check_outputs, table, warn
 from gridlib.effort import Budget
-from gridlib.errors import InputError, blaming, some
+from gridlib.errors import InputError, blaming, refuse, some
 from gridlib.files.conventions import Conventions
 from gridlib.files.formats import format_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gridlib.blackstart import Dispatch, Goals, Problem, Split
+    from gridlib.blackstart import Dispatch, Goals, MpecSplit, Problem, Split
     from gridlib.blackstart.inputs import Sections
 
 DELAYS = {
@@ -27,6 +28,8 @@ DELAYS = {
     "line_h": "energising each line on the way to a bus (default 0.25)",
     "pickup_h": "picking up the bus's load (default 0.25)",
 }
+NAMED_STARTS = ("search", "nearest", "none")
+MOST_BUSES_FROM_COLD = 30
 
 
 def register(commands: Commands) -> None:
@@ -46,15 +49,27 @@ def register(commands: Commands) -> None:
         help="unit, bus, min_mw, max_mw, ramp_mw_per_h, cost_per_mwh, [station]; a shipped case has its own",
     )
     add("--profile", metavar="FILE", help="hour and factor; or day, six-bus or ieee118 (default one hour, at 1)")
+    add("--demand", metavar="FILE", help="hour, bus and demand_mw, for buses that do not follow the profile")
+    add("--weights", metavar="FILE", help="bus, and bus_weight or load_weight: what a delay counts for (default 1)")
     add("--critical", action="append", default=[], metavar="BUSES", help="buses to serve first, such as 3,4")
     add("--failed", action="append", default=[], metavar="LINES", help="such as 1-4,5-6; 1-4#2 is one circuit")
     add("--check", metavar="FILE", help="replay this split (bus, unit) in place of a search")
+    add = parser.add_argument_group("method and proof").add_argument
+    add("--method", choices=("search", "mpec"), default="search", help="mpec is the paper's model (default search)")
+    add("--form", choices=("duality", "complementarity"), help="of the MPEC's lower level (default duality)")
+    add(
+        "--start",
+        metavar="SPLIT",
+        help=f"a file (bus, unit), nearest, search or none; the MPEC's default is none up to {MOST_BUSES_FROM_COLD} "
+        "buses, and then search",
+    )
+    add("--prove", action="store_true", help="go on until the shed is proved least, or until --time-limit")
     add(
         "--bound-nodes",
         type=int,
         default=0,
         metavar="N",
-        help="nodes of branch and bound, for a better bound; -1 is quickest",
+        help="work on the bound for at least N nodes; -1 is a maximum flow alone",
     )
     add = parser.add_argument_group("restoration time, in hours").add_argument
     for name, what in DELAYS.items():
@@ -74,13 +89,14 @@ def blackstart(options: argparse.Namespace) -> Output:
     """Split a dark grid into one section for each black-start unit (Part V)."""
     from gridlib import blackstart as study
     from gridlib.blackstart import stations
+    from gridlib.blackstart.simulator import by_first_unit, split_faults
     from gridlib.files.blackstart import read_sections, write_sections
 
+    _refuse_clashes(options)
     with arguments.reading(options) as conventions:
         problem = _read(options, conventions)
-        checked = (
-            read_sections(options.check, problem.grid, conventions=conventions, warn=warn) if options.check else None
-        )
+        file = options.check or _start_file(options)
+        given = read_sections(file, problem.grid, conventions=conventions, warn=warn) if file else None
     for sentence in stations.advice(problem):
         warn(sentence)
     workers = arguments.workers_from(options)
@@ -89,11 +105,21 @@ def blackstart(options: argparse.Namespace) -> Output:
         sample = partial(study.sample_storms, problem, severity=options.severity, radius_lines=options.radius)
         seen = sample(options.storms, 2 * budget.seed)
         unseen = sample(tested, 2 * budget.seed + 1)
-        if checked is not None:
-            found = _replay(problem, checked, options, budget)
+        if given is not None:
+            with blaming(file):
+                refuse(*split_faults(problem, by_first_unit(problem, given)))
+        if options.check:
+            found = _replay(problem, given or {}, options, budget)
+            document: dict[str, Any] = {"method": "check"}
+        elif options.method == "mpec":
+            found, document = _by_mpec(problem, given, options, budget)
         else:
-            found = study.split(problem, budget, study.Aims(storms=seen), bound_nodes=options.bound_nodes)
-        document = _document(found)
+            aims = study.Aims(storms=seen)
+            found = study.split(
+                problem, budget, aims, start=given, bound_nodes=options.bound_nodes, prove=options.prove
+            )
+            document = {"method": "search"}
+        document = _document(found) | document
         if unseen:
             budget.report(f"replaying {len(unseen)} storms")
             outcomes = study.replay_in_storms(problem, found.sections, unseen, workers, effort=budget)
@@ -101,6 +127,8 @@ def blackstart(options: argparse.Namespace) -> Output:
     document["stopped"] = budget.stopped
     for sentence in _stranded(found.replay):
         warn(sentence)
+    if found.bound_note:
+        warn(found.bound_note)
     if found.replay.dark:
         warn(f"no unit can reach bus {some(found.replay.dark, 20)}. Demand there counts as shed.")
 
@@ -110,15 +138,46 @@ def blackstart(options: argparse.Namespace) -> Output:
         study.plots.served(found.replay, below)
 
     write = partial(write_sections, grid=problem.grid, sections=found.sections)
-    return Output(list(_describe(found, document.get("storms"))), document, write, Plot((10, 9), draw))
+    return Output(list(_describe(found, document)), document, write, Plot((10, 9), draw))
+
+
+def _refuse_clashes(options: argparse.Namespace) -> None:
+    is_mpec = options.method == "mpec"
+    refuse(
+        "--check replays a split, so it takes no --method mpec." if options.check and is_mpec else None,
+        "--check replays a split, so it takes no --start." if options.check and options.start else None,
+        "--storms needs the search. For the MPEC's split, use --test-storms." if options.storms and is_mpec else None,
+        "--form needs --method mpec." if options.form and not is_mpec else None,
+        f"--start {options.start} needs --method mpec."
+        if options.start in ("search", "none") and not is_mpec
+        else None,
+        "--prove needs more than the maximum flow of --bound-nodes -1."
+        if options.prove and options.bound_nodes < 0
+        else None,
+    )
+
+
+def _start_file(options: argparse.Namespace) -> str | None:
+    return None if options.start in NAMED_STARTS else options.start
 
 
 def _read(options: argparse.Namespace, conventions: Conventions) -> Problem:
     from gridlib.blackstart import Delays, Problem
-    from gridlib.files.blackstart import bus_name, read_grid, read_profile, read_units
+    from gridlib.files.blackstart import bus_name, read_grid, read_hourly_demand, read_profile, read_units, read_weights
     from gridlib.files.cases import locate, shipped
 
-    check_outputs(options, [options.case, options.units, options.profile, options.check])
+    check_outputs(
+        options,
+        [
+            options.case,
+            options.units,
+            options.profile,
+            options.demand,
+            options.weights,
+            options.check,
+            _start_file(options),
+        ],
+    )
     grid = read_grid(options.case, warn)
     if options.units is None and locate(options.case, "grids") not in shipped("grids").values():
         raise InputError(f"{options.case}: needs a file of UNITS. For a template, run: gridlib example six-bus DIR")
@@ -129,16 +188,50 @@ def _read(options: argparse.Namespace, conventions: Conventions) -> Problem:
     )
     delays = Delays(**arguments.given(options, Delays))
     factors = read_profile(options.profile, conventions=conventions, warn=warn) if options.profile else [1.0]
-    return Problem(grid, units, factors, [bus_name(bus, grid) for bus in critical], failed, delays)
+    hourly_mw = read_hourly_demand(options.demand, grid, conventions=conventions, warn=warn) if options.demand else {}
+    hours = max(map(len, hourly_mw.values()), default=len(factors))
+    if not options.profile:
+        factors *= hours
+    elif hours != len(factors):
+        raise InputError(f"{options.demand}: has {hours} hours, but the profile {options.profile} has {len(factors)}.")
+    weights = read_weights(options.weights, grid, conventions=conventions, warn=warn) if options.weights else ({}, {})
+    return Problem(grid, units, factors, [bus_name(bus, grid) for bus in critical], failed, delays, hourly_mw, *weights)
 
 
 def _replay(problem: Problem, sections: Sections, options: argparse.Namespace, budget: Budget) -> Split:
-    from gridlib.blackstart import Split, least_shed_mwh, simulate
+    from gridlib.blackstart import Split, simulate
+    from gridlib.blackstart.search import bound_for
 
     with blaming(options.check):
         dispatch = simulate(problem, sections)
-    bound_mwh = least_shed_mwh(problem, sections, max(0, options.bound_nodes), effort=budget)
-    return Split(dispatch, bound_mwh, "feasible", budget.stopped)
+    bound = bound_for(dispatch, math.inf if options.prove else options.bound_nodes, budget)
+    return Split(dispatch, bound.mwh, "feasible", budget.stopped, bound.method, bound.note)
+
+
+def _by_mpec(
+    problem: Problem, given: Sections | None, options: argparse.Namespace, budget: Budget
+) -> tuple[MpecSplit, dict[str, Any]]:
+    """The MPEC's split, and the part of the JSON that only it has."""
+    from gridlib.blackstart import nearest_split, split, split_by_mpec
+
+    name = options.start or ("none" if len(problem.reachable) <= MOST_BUSES_FROM_COLD else "search")
+    start = given
+    if name == "nearest":
+        start = nearest_split(problem)
+    elif name == "search":
+        start = split(problem, budget, bound_nodes=-1).sections
+    form = options.form or "duality"
+    found = split_by_mpec(problem, budget, start=start, form=form, bound_nodes=options.bound_nodes, prove=options.prove)
+    ends = [result.status for result in found.solution.results.values()] if found.solution else [None]
+    account = {
+        "form": form,
+        "start": name,
+        "solver_status": next((end for end in ends if end != "optimal"), "optimal"),
+        "violation": found.violation,
+        "most_multiplier": None if math.isnan(found.most_multiplier) else found.most_multiplier,
+        "limit_verified": found.is_limit_verified,
+    }
+    return found, {"method": "mpec", "mpec": account}
 
 
 def _stranded(dispatch: Dispatch) -> list[str]:
@@ -169,6 +262,9 @@ def _document(found: Split) -> dict[str, Any]:
         "dark": dispatch.dark,
         "open_lines": dispatch.open_lines,
         "shed_proved": found.shed_proved,
+        "bound_method": found.bound_method,
+        "bound_note": found.bound_note,
+        **({"pickup_h": dispatch.pickup_h} if dispatch.problem.load_weights else {}),
         **found.summary(),
     }
 
@@ -185,7 +281,22 @@ def _storm_figures(outcomes: list[Goals], asked: int) -> dict[str, Any]:
     }
 
 
-def _describe(found: Split, storms: dict[str, Any] | None) -> Iterator[str]:
+def _describe_mpec(account: dict[str, Any]) -> Iterator[str]:
+    starts = {"none": "cold", "nearest": "the nearest split", "search": "the search's split"}
+    start = starts.get(account["start"], account["start"])
+    if account["solver_status"] is not None:
+        yield f"The MPEC was solved for the goals on load, from {start}. Solver status: {account['solver_status']}."
+    elif account["violation"] is not None:
+        yield f"The solver has no answer of its own to this MPEC. The split comes from {start}, or from the proof."
+    if account["violation"] is None:
+        return
+    yield f"The split meets every constraint of the MPEC to within {account['violation']:.0e}."
+    verdict = "cuts off no better split" if account["limit_verified"] else "is a guess, which could not be verified"
+    yield f"The limit of {account['most_multiplier']:,.4g} on the multipliers {verdict}."
+
+
+def _describe(found: Split, document: dict[str, Any]) -> Iterator[str]:
+    storms = document.get("storms")
     dispatch = found.replay
     goals = found.goals
     figures = dict.fromkeys(("peak_output_mw", "served_mwh", "shed_mwh"), ",.1f")
@@ -198,13 +309,19 @@ def _describe(found: Split, storms: dict[str, Any] | None) -> Iterator[str]:
     critical = f", of which {goals.critical_shed_mwh:,.1f} is critical" if dispatch.problem.critical else ""
     yield f"Shed in {len(dispatch.problem.factors)} h: {goals.shed_mwh:,.1f} MWh ({dispatch.shed_pct:.2f} %){critical}."
     yield f"A bus has power after {goals.restoration_h:.2f} h on average. Generation costs {goals.cost:,.0f}."
+    if late := sorted(((hours, bus) for bus, hours in document.get("pickup_h", {}).items() if hours), reverse=True):
+        yield f"The last loads to be picked up: {some(f'bus {bus} ({hours:.1f} h)' for hours, bus in late)}."
+    if "mpec" in document:
+        yield from _describe_mpec(document["mpec"])
     if found.status == "optimal":
         yield "It is proved that no split does better on the four goals, taken in their order."
     elif found.shed_proved:
         yield "It is proved that no split sheds less energy. Another may do better on the other goals."
     else:
         early = "The search was stopped early. " if found.stopped else ""
-        yield f"{early}No split can shed less than {found.bound_mwh:,.1f} MWh ({found.bound_pct:.2f} %)."
+        bound_mwh = math.floor(10 * found.bound_mwh + 1e-6) / 10  # Rounding up would overstate it.
+        bound_pct = math.floor(100 * found.bound_pct + 1e-6) / 100
+        yield f"{early}No split can shed less than {bound_mwh:,.1f} MWh ({bound_pct:.2f} %)."
     if storms and storms["shed_mwh"] is None:
         yield f"The work was stopped after {storms['count']} of the unseen storms, so there is no average."
     elif storms:

@@ -1,28 +1,39 @@
-"""The files of the black-start study: a MATPOWER case, units, a profile, and a split."""
+"""The files of the black-start study: a case, units, a profile, hourly demand, weights, and a split."""
 
 from __future__ import annotations
 
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 
-from gridlib.blackstart.inputs import Grid, Problem, Sections, Unit
-from gridlib.errors import InputError, out_of_range, refuse
+from gridlib.blackstart.inputs import MOST_HOURS, MOST_WEIGHT, Grid, Problem, Sections, Unit
+from gridlib.errors import InputError, out_of_range, refuse, some
 from gridlib.files.cases import locate
 from gridlib.files.conventions import Conventions, Warn, log_warning
 from gridlib.files.formats import find_format, read_as
 from gridlib.files.headers import Layout
 from gridlib.files.matpower_nets import read_matpower_grid
 from gridlib.files.output import write_csv
-from gridlib.files.tables import PathName, Row, read_layout
+from gridlib.files.tables import PathName, Row, TableFile, best_header, read_layout
 
-__all__ = ["read_grid", "read_problem", "read_profile", "read_sections", "read_units", "write_sections"]
+__all__ = [
+    "read_grid", "read_hourly_demand", "read_problem", "read_profile", "read_sections", "read_units", "read_weights",
+    "write_sections",
+]  # fmt: skip
 
+RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
+WEIGHT_COLUMNS = ("bus_weight", "load_weight")
 UNITS = Layout(
     "units",
     ("unit", "bus", "min_mw", "max_mw", "ramp_mw_per_h", "cost_per_mwh"),
-    ("station",),
+    ("station", *RAMPS),
     text=("unit", "bus", "station"),
 )
+UNITS_WITH_TWO_RAMPS = UNITS._replace(
+    required=("unit", "bus", "min_mw", "max_mw", *RAMPS, "cost_per_mwh"), optional=("station", "ramp_mw_per_h")
+)
+HOURLY_DEMAND = Layout("demand", ("hour", "bus", "demand_mw"), text=("bus",))
+WEIGHTS = Layout("weights", ("bus",), WEIGHT_COLUMNS, text=("bus",))
 PROFILE = Layout("profile", ("hour", "factor"))
 SPLIT = Layout("split", ("bus", "unit"), text=("bus", "unit"))
 
@@ -47,7 +58,7 @@ def read_grid(source: PathName, warn: Warn = log_warning) -> Grid:
 def read_units(
     source: PathName, grid: Grid | None = None, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
 ) -> list[Unit]:
-    """Read the black-start units. An empty ramp is no limit.
+    """Read the black-start units. A ramp up or down takes the place of `ramp_mw_per_h`. No ramp is no limit.
 
     Parameters
     ----------
@@ -60,7 +71,10 @@ def read_units(
     warn
         A function that receives a sentence for each thing that was assumed or not used.
     """
-    table = read_layout(locate(source, "starters"), UNITS, conventions, warn)
+    file = TableFile(locate(source, "starters"), conventions, warn)
+    fits = (best_header(sheet, UNITS_WITH_TWO_RAMPS, conventions).fit for sheet in file.sheets)
+    table = file.read(UNITS_WITH_TWO_RAMPS if len(UNITS_WITH_TWO_RAMPS.required) in fits else UNITS)
+    file.say_unused_sheets()
     first_on_bus: dict[str, Row] = {}
 
     def unit(row: Row) -> Unit:
@@ -76,7 +90,8 @@ def read_units(
                 'Give both the same name in a column "station".'
             )
         min_mw, max_mw, cost_per_mwh = row.numbers("min_mw", "max_mw", "cost_per_mwh")
-        return Unit(name, bus, min_mw, max_mw, row.optional_number("ramp_mw_per_h"), cost_per_mwh, station)
+        ramp, ramp_up, ramp_down = map(row.optional_number, ("ramp_mw_per_h", *RAMPS))
+        return Unit(name, bus, min_mw, max_mw, ramp, cost_per_mwh, station, ramp_up, ramp_down)
 
     return table.convert(unit)
 
@@ -123,6 +138,101 @@ def read_profile(
         )
     )
     return [factor for _, _, factor in hours]
+
+
+def read_hourly_demand(
+    path: PathName, grid: Grid | None = None, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> dict[str, list[float]]:
+    """Read some buses' own demand, for a problem's `hourly_mw`. The columns are `hour, bus, demand_mw`.
+
+    The rows may come in any order. A bus that is listed needs every hour, from the file's first to its last.
+
+    Parameters
+    ----------
+    path
+        The file.
+    grid
+        If given, the buses are checked against it.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
+    """
+    table = read_layout(Path(path), HOURLY_DEMAND, conventions, warn)
+    by_bus: dict[str, dict[int, float]] = {}
+
+    def take(row: Row) -> int:
+        bus = _known_bus(row, grid)
+        hour, demand_mw = row.numbers("hour", "demand_mw")
+        refuse(
+            None if hour.is_integer() else f"hour is {hour:g}, but must be a whole number.",
+            out_of_range("demand_mw", demand_mw, at_least=0, at_most=1e9),
+        )
+        row.refuse_repeat((bus, hour), f"hour {hour:g} of bus {bus}")
+        by_bus.setdefault(bus, {})[int(hour)] = demand_mw
+        return int(hour)
+
+    listed = table.convert(take)
+    first = min(listed)
+    last = max(listed)
+    if last - first >= MOST_HOURS:
+        raise InputError(f"{table.place}: runs from hour {first} to hour {last}, but the most is {MOST_HOURS} hours.")
+    hours = range(first, last + 1)
+    refuse(
+        *(
+            f"{table.place}: bus {bus} has no row for hour {some(str(hour) for hour in hours if hour not in own)}."
+            for bus, own in by_bus.items()
+            if len(own) < len(hours)
+        )
+    )
+    if grid and (others := [bus for bus, demand_mw in grid.demand_mw.items() if demand_mw and bus not in by_bus]):
+        warn(f"{table.place}: has no rows for bus {some(others)}. The demand there is the case's, times any profile.")
+    return {bus: [own[hour] for hour in hours] for bus, own in by_bus.items()}
+
+
+def read_weights(
+    path: PathName, grid: Grid | None = None, *, conventions: Conventions = Conventions(), warn: Warn = log_warning
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Read a problem's `bus_weights` and its `load_weights`. The columns are `bus`, `bus_weight` and `load_weight`.
+
+    One of the last two may be absent. A weight that is not given is 1.
+
+    Parameters
+    ----------
+    path
+        The file.
+    grid
+        If given, the buses are checked against it.
+    conventions
+        What the file leaves open, such as its encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
+    """
+    table = read_layout(Path(path), WEIGHTS, conventions, warn)
+    if not table.scales.keys() & set(WEIGHT_COLUMNS):
+        raise InputError(f'{table.place}: needs a column "bus_weight", or "load_weight", or both.')
+    weights: dict[str, dict[str, float]] = {column: {} for column in WEIGHT_COLUMNS}
+
+    def take(row: Row) -> None:
+        bus = _known_bus(row, grid)
+        row.refuse_repeat(bus, f"bus {bus}")
+        for column, by_bus in weights.items():
+            if (weight := row.optional_number(column)) is not None:
+                refuse(out_of_range(column, weight, at_least=0, at_most=MOST_WEIGHT))
+                by_bus[bus] = weight
+
+    table.convert(take)
+    table.say_blanks(dict.fromkeys(WEIGHT_COLUMNS, "1"))
+    return weights["bus_weight"], weights["load_weight"]
+
+
+def _known_bus(row: Row, grid: Grid | None) -> str:
+    if grid is None:
+        return row.text("bus")
+    bus = bus_name(row.text("bus"), grid)
+    if bus not in grid.demand_mw:
+        raise InputError(f'bus "{bus}" is not in the case.')
+    return bus
 
 
 def read_problem(

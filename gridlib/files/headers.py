@@ -22,6 +22,8 @@ UNSTATED_UNITS = {
     "temporary_rate": "per year",
     "factor": "pu",
     "weight": "pu",
+    "bus_weight": "pu",
+    "load_weight": "pu",
     "cost": "$",
     "cost_flexible": "$",
 }
@@ -42,6 +44,8 @@ _SAYS_NOTHING = {"is", "in", "of", "flag", "time", "constant", "coord", "coordin
 _SAYS_NOTHING_OF = {
     "customers": {"n", "no", "num", "number", "count"},
     "ramp_mw_per_h": {"rate"},
+    "ramp_up_mw_per_h": {"rate"},
+    "ramp_down_mw_per_h": {"rate"},
     "from": {"node", "bus"},
     "to": {"node", "bus"},
     "kind": {"device"},

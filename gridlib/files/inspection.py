@@ -258,6 +258,22 @@ def _black_start_units(path: Path, **options: Any) -> Summary:
     return {"units": len(units), "max_mw": sum(unit.max_mw for unit in units), "buses": [unit.bus for unit in units]}
 
 
+def _demand_by_bus(path: Path, **options: Any) -> Summary:
+    hourly_mw = blackstart.read_hourly_demand(path, **options)
+    hours = max(map(len, hourly_mw.values()))
+    return {"hours": hours, "energy_mwh": sum(map(sum, hourly_mw.values())), "buses": list(hourly_mw)}
+
+
+def _weights_by_bus(column: str) -> TableKind:
+    """A table of weights is known by either one of its two optional columns."""
+
+    def summarise(path: Path, **options: Any) -> Summary:
+        bus_weights, load_weights = blackstart.read_weights(path, **options)
+        return {"bus_weights": len(bus_weights), "load_weights": len(load_weights)}
+
+    return TableKind(blackstart.WEIGHTS._replace(required=("bus", column), optional=()), summarise)
+
+
 def _count_rows(layout: Layout, path: Path, **options: Any) -> Summary:
     return {"rows": len(read_layout(path, layout, **options).convert(lambda row: row))}
 
@@ -278,6 +294,9 @@ TABLES = {
     "weights": TableKind(relays.WEIGHTS, partial(_count_rows, relays.WEIGHTS)),
     "outages": TableKind(relays.OUTAGES, partial(_count_rows, relays.OUTAGES)),
     "profile": TableKind(blackstart.PROFILE, _profile),
+    "demand by bus": TableKind(blackstart.HOURLY_DEMAND, _demand_by_bus),
+    "bus weights": _weights_by_bus("bus_weight"),
+    "load weights": _weights_by_bus("load_weight"),
     "feeders": TableKind(blocks.FEEDERS, _feeders),
     "selection": TableKind(blocks.SELECTION, _selection),
     "split": TableKind(blackstart.SPLIT, partial(_count_rows, blackstart.SPLIT)),

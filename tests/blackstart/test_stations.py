@@ -86,6 +86,7 @@ def test_the_best_split_and_the_bounds_agree_with_enumeration(seed):
     assert (found.status, found.goals) == ("optimal", pytest.approx(min(goals), abs=1e-2))
     least_mwh = min(dispatch.goals.shed_mwh for dispatch in every_dispatch(replace(problem, critical=())))
     assert max(found.bound, blackstart.least_shed_mwh(problem, nodes=50)) <= least_mwh + 1e-4
+    assert blackstart.least_shed_mwh(problem, prove=True) == pytest.approx(least_mwh, abs=1e-3)
 
 
 def test_on_a_large_grid_the_search_keeps_a_station_whole_and_claims_no_proof():

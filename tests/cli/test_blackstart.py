@@ -92,3 +92,78 @@ def test_a_written_split_replays_to_the_same_figures(gridlib):
     checked = gridlib(*shipped, "--check", "split.csv").json
     assert [checked[key] for key in ("shed_mwh", "storms")] == [found[key] for key in ("shed_mwh", "storms")]
     assert Path("split.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("form", ["duality", "complementarity"])
+def test_the_mpec_proves_the_search_s_shed(gridlib, form):
+    searched = gridlib("blackstart", "ieee14", "--json").json
+    solved = gridlib("blackstart", "ieee14", "--method", "mpec", "--form", form, "--json").json
+    assert (searched["method"], solved["method"], solved["shed_proved"]) == ("search", "mpec", True)
+    assert solved["shed_mwh"] == pytest.approx(searched["shed_mwh"])
+    account = solved["mpec"]
+    assert (account["start"], account["solver_status"], account["limit_verified"]) == ("none", "optimal", True)
+
+
+def test_the_mpec_starts_from_a_file_and_a_wrong_one_is_named(gridlib):
+    gridlib("blackstart", "six-bus", "--out", "split.csv")
+    assert "from split.csv" in gridlib("blackstart", "six-bus", "--method", "mpec", "--start", "split.csv").out
+    Path("split.csv").write_text("bus,unit\n1,G1\n6,G6\n")
+    assert "split.csv: bus 2 is in no section" in gridlib("blackstart", "six-bus", "--start", "split.csv").err
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["--form duality", "--start none", "--method mpec --storms 3", "--prove --bound-nodes -1", "--check a --start b"],
+)
+def test_options_that_cannot_apply_are_refused(gridlib, options):
+    done = gridlib("blackstart", "six-bus", *options.split())
+    assert done.status == 2
+    assert "--" in done.err
+
+
+def test_two_ramps_take_the_place_of_one(gridlib):
+    Path("case.m").write_text(CASE)
+    Path("units.csv").write_text(
+        "unit,bus,min_mw,max_mw,Ramp up (MW/h),Ramp down (MW/h),cost_per_mwh\nA,10,0,500,10,,1"
+    )
+    Path("day.csv").write_text("hour,factor\n1,0.1\n2,0.5\n3,0.1\n")
+    done = gridlib("blackstart", "case.m", "units.csv", "--profile", "day.csv", "--json")
+    assert done.json["shed_mwh"] == pytest.approx(30 + 0.7 * 8)  # 50 MW is wanted and 20 reached. Bus 77 is dark.
+
+
+def test_hourly_demand_replaces_the_case_s_and_the_other_buses_are_named(gridlib):
+    Path("demand.csv").write_text("hour,bus,demand_kw\n2,20,70000\n1,20,10000\n")
+    done = run(gridlib, "--demand", "demand.csv", "--json")
+    assert (done.json["demand_mwh"], done.json["shed_mwh"]) == (80 + 2 * 48, 20 + 2 * 8)
+    assert "has no rows for bus 30, 77" in done.err
+    assert gridlib("inspect", "demand.csv", "--json").json["energy_mwh"] == 80
+
+
+def test_weights_change_the_time_and_add_the_pick_up_times(gridlib):
+    Path("weights.csv").write_text("bus,bus_weight,load_weight\n41,5,\n20,,2\n")
+    done = run(gridlib, "--weights", "weights.csv", "--json")
+    assert done.json["restoration_h"] == pytest.approx((0.75 + 1 + 1 + 5 * 1.25) / 8)
+    assert done.json["pickup_h"] == pytest.approx({"20": 10 / 60, "30": 0, "77": 1}, abs=1e-5)
+    assert gridlib("inspect", "weights.csv", "--json").json["kind"] == "bus weights"
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "message"),
+    [
+        ("--demand", "hour,bus,demand_mw\n1,20,5\n3,20,5", "bus 20 has no row for hour 2"),
+        ("--demand", "hour,bus,demand_mw\n1,20,5\n1,20.0,6", "row 3: hour 1 of bus 20 is already in row 2"),
+        ("--demand", "hour,bus,demand_mw\n1,21,5", 'row 2: bus "21" is not in the case'),
+        ("--demand", "hour,bus,demand_mw\n1.5,20,-5", "row 2: hour is 1.5"),
+        ("--demand", "hour,bus,demand_mw\n1,20,5\n1e9,20,5", "the most is 744 hours"),
+        ("--profile day --demand", "hour,bus,demand_mw\n1,20,5", "has 1 hours, but the profile day has 24"),
+        ("--weights", "bus,weight\n20,5", 'needs a column "bus_weight"'),
+        ("--weights", "bus,bus_weight\n20,-5", "row 2: bus_weight is -5"),
+        ("--weights", "bus,bus_weight\n20,5\n20,6", "row 3: bus 20 is already in row 2"),
+    ],
+)
+def test_a_wrong_table_by_bus_is_refused_with_its_place(gridlib, option, text, message):
+    Path("table.csv").write_text(text)
+    done = run(gridlib, *option.split(), "table.csv")
+    assert done.status == 2
+    assert "table.csv" in done.err
+    assert message in done.err

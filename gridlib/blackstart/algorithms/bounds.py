@@ -1,31 +1,38 @@
-"""A proved lower bound on the load that any split must shed.
-
-The relaxation follows each unit's power apart, which stops a fractional split from pooling it. It keeps
-Kirchhoff's voltage law round short loops only, whose big-Ms are small. And it takes a group of hours at their
-mean: a split's shed is convex in the demand, so by Jensen's inequality that can only lower it.
-"""
+"""Proved lower bounds on the load that any split must shed: a maximum flow, and branch and price where it applies."""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from itertools import islice, pairwise
+import logging
+import math
+from dataclasses import replace
+from typing import Literal, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
-import pyomo.environ as pyo
 
-from gridlib.blackstart import formulation
+from gridlib.blackstart.algorithms.layout import lay_out, to_owner, to_sections
+from gridlib.blackstart.algorithms.population import Population, rank_by
 from gridlib.blackstart.inputs import Problem, Sections
-from gridlib.blackstart.simulator import by_first_unit
+from gridlib.blackstart.simulator import by_first_unit, nearest_split, split_faults
 from gridlib.effort import Budget, Effort
-from gridlib.errors import NoSolutionError
-from gridlib.solver import Model, Solver, building_within, solve
+from gridlib.errors import out_of_range, refuse, some
 
-HOUR_GROUPS = 3
-MOST_FLOWS_FOR_LP = 1200
-MOST_LOOPS_A_BUS = 5
+Method: TypeAlias = Literal["maximum flow", "enumeration", "branch and price", "one MILP"]
+
+MOST_BUSES_BY_DEFAULT = 400
 MOST_BUSES_WHEN_STOPPED = 200
 """On a grid of this size a maximum flow is so quick that it is found even after the time limit."""
+
+
+class Bound(NamedTuple):
+    """A lower bound on the energy shed, and what proved it."""
+
+    mwh: float
+    method: Method
+    note: str = ""
+    """Why branch and price could not be used, if it was wanted."""
+    sections: Sections | None = None
+    """The split that sheds least, of those seen on the way."""
 
 
 def least_shed_mwh(
@@ -36,58 +43,79 @@ def least_shed_mwh(
     time_limit_s: float | None = None,
     *,
     effort: Effort = Effort(),
+    prove: bool = False,
 ) -> float:
-    """A proved lower bound on the energy that any split sheds, in MWh.
+    """A proved lower bound on the energy that any split sheds, in MWh, by branch and price.
 
-    Light, middling and heavy hours each get a relaxed split of their own. Beyond 1200 lines times units the linear
-    programme takes minutes, so with no `nodes` the bound is then a maximum flow.
+    It holds even for a dispatch that gives critical loads no priority. If a reactance is negative, the bound is a
+    maximum flow, and a warning is logged. The same happens beyond 400 buses, unless you give `nodes` or `prove`.
 
     Parameters
     ----------
     problem
         The grid, the black-start units and the demand.
     start
-        A split for the branch and bound to start from.
+        A good split, which guides the work. Without one, a search finds it first.
     nodes
-        The nodes of branch and bound for each group of hours. With 0 it is a linear programme.
+        Go on beyond the default work, until the pricing problems have had this many nodes of branch and cut.
     longest_loop
-        Kirchhoff's voltage law holds round loops of up to this many buses. The default is 6 for the linear programme, 4
-        with branching, and 5 from 1000 nodes on.
+        Cuts for Kirchhoff's voltage law are first sought round loops of up to this many buses. The default is 14.
     time_limit_s
         Stop after about this many seconds, with the bound so far.
     effort
-        Only its time limit and its progress are used.
+        Its scale multiplies the default work.
+    prove
+        Whether to go on until the bound is the least shed itself, or until the time limit.
     """
-    budget = effort.start().limited_to(time_limit_s)
     start = by_first_unit(problem, start) if start else None
-    bounds_mwh = [max_flow_bound_mwh(problem, effort=budget)]
-    if len(problem.lines) * len(problem.units) <= MOST_FLOWS_FOR_LP:
-        bounds_mwh.append(_by_relaxation(problem, None, 0, 6 if nodes else longest_loop or 6, budget))
-    if nodes:
-        bounds_mwh.append(_by_relaxation(problem, start, nodes, longest_loop or (4 if nodes < 1000 else 5), budget))
-    return max(bounds_mwh)
+    refuse(out_of_range("nodes", nodes, at_least=0), *(split_faults(problem, start) if start else ()))
+    budget = effort.start().limited_to(time_limit_s)
+    by_max_flow = Bound(max_flow_bound_mwh(problem, effort=budget), "maximum flow")
+    bound = tighten(by_max_flow, problem, start, math.inf if prove else nodes, budget, longest_loop)
+    if bound.note:
+        logging.getLogger("gridlib").warning(bound.note)
+    return bound.mwh
 
 
-def _by_relaxation(problem: Problem, start: Sections | None, nodes: int, longest_loop: int, budget: Budget) -> float:
-    """Light, middling and heavy hours each get a split of their own. A group that is not solved adds nothing."""
-    hours = np.sort(problem.factors)
-    groups = np.array_split(hours, min(HOUR_GROUPS, len(set(hours))))
-    bound_mwh = 0.0
-    with budget.track("proving a bound", len(groups)) as advance:
-        for done, group in enumerate(groups):
-            # Branching gains something from any time, so the groups share what is left. An LP gains only at its end.
-            share = budget.limited_to(budget.seconds_left / (len(groups) - done)) if nodes else budget
-            solver = Solver(node_limit=nodes or None, budget=share)
-            with suppress(NoSolutionError):
-                with building_within(budget):
-                    model = relax(problem, float(group.mean()), longest_loop)
-                if not nodes:
-                    model.in_section.domain = pyo.UnitInterval
-                elif start:
-                    model.in_section.set_values({(i, g): int(i in start[g]) for i, g in model.in_section})
-                bound_mwh += len(group) * max(0.0, solve(model, solver, warm_start=bool(start)).bound)
-            advance(done + 1)
-    return bound_mwh
+def tighten(
+    known: Bound,
+    problem: Problem,
+    start: Sections | None,
+    nodes: float,
+    budget: Budget,
+    longest_loop: int | None = None,
+) -> Bound:
+    """The better of a known bound and that of branch and price. With infinitely many nodes, it goes on to a proof."""
+    if reason := _why_no_pricing(problem, nodes):
+        return known._replace(note=f"the bound is only a maximum flow, which can be weak, because {reason}.")
+    if budget.must_stop():
+        return known
+    from gridlib.blackstart.algorithms.proof.tree import Allowance, branch_and_price, default_work
+
+    no_priority = replace(problem, critical=(), load_weights={})
+    start = start or _search_on_shed(no_priority, budget)
+    allowance = Allowance(budget.scale * default_work(len(problem.reachable)), nodes)
+    bound_mwh, sections = branch_and_price(no_priority, start, allowance, budget, longest_loop)
+    best = Bound(bound_mwh, "branch and price") if bound_mwh > known.mwh else known
+    return best._replace(sections=sections)
+
+
+def _why_no_pricing(problem: Problem, nodes: float) -> str:
+    """Round a negative reactance, power can run in a circle. The pricing problem's limits on flows then fail."""
+    live = set(problem.reachable)
+    if negative := [name for name, k in problem.lines.items() if k.reactance_pu < 0 and k.from_bus in live]:
+        return f"branch and price needs positive reactances, and that of line {some(negative)} is negative"
+    if len(live) > MOST_BUSES_BY_DEFAULT and not nodes:
+        return f"branch and price is slow beyond {MOST_BUSES_BY_DEFAULT} buses, and runs there only on request"
+    return ""
+
+
+def _search_on_shed(problem: Problem, budget: Budget) -> Sections:
+    layout = lay_out(problem)
+    owner = to_owner(problem, layout, nearest_split(problem))
+    search = Population(layout, rank_by(problem, ["shed_mwh"]), budget, owner)
+    search.improve()
+    return to_sections(problem, layout, search.owner)
 
 
 def max_flow_bound_mwh(problem: Problem, *, effort: Effort = Effort()) -> float:
@@ -112,80 +140,13 @@ def max_flow_bound_mwh(problem: Problem, *, effort: Effort = Effort()) -> float:
         )
     budget = effort.start()
     served_mwh = 0.0
-    groups = np.array_split(np.sort(problem.factors), min(24, len(problem.factors)))
-    for group in groups:
-        demand_mw = {i: group.mean() * mw for i, mw in problem.grid.demand_mw.items()}
+    hourly_mw = problem.demand_mw(problem.grid.buses)
+    rising = np.argsort(hourly_mw.sum(axis=1), kind="stable")
+    for group in np.array_split(rising, min(24, len(rising))):  # The shed is convex, so a mean can only lower it.
+        demand_mw = dict(zip(problem.grid.buses, hourly_mw[group].mean(axis=0).tolist(), strict=True))
         if len(graph) > MOST_BUSES_WHEN_STOPPED and budget.must_stop():
             served_mwh += len(group) * min(sum(demand_mw.values()), sum(unit.max_mw for unit in problem.units))
             continue
         graph.add_edges_from((i, sink, {"capacity": mw}) for i, mw in demand_mw.items())
         served_mwh += len(group) * nx.maximum_flow_value(graph, source, sink, flow_func=nx.flow.edmonds_karp)
     return max(0.0, float(problem.energy_mwh() - served_mwh))
-
-
-def relax(problem: Problem, factor: float, longest_loop: int) -> Model:
-    """One hour of the relaxation. Its objective is the MW shed."""
-    model = formulation.declare(problem)
-    formulation.assign_buses(model)
-    formulation.set_line_states(model)
-    limit_mw = formulation.flow_limits(problem)
-    size_mw = problem.grid.demand_mw
-    model.flow_mw = pyo.Var(model.lines, model.sections)
-    model.served_mw = pyo.Var(model.buses, model.sections, bounds=(0, None))
-    further_units = [name for name in model.units if name not in model.sections]
-    model.output_mw = pyo.Var(further_units, bounds=lambda m, name: (0, m.unit[name].max_mw))
-    model.rules = rules = pyo.ConstraintList()
-    # The limit that stands in for none is a guess beside a series capacitor, and a bound cannot rest on that.
-    is_sure = all(k.reactance_pu > 0 for k in model.line.values()) or all(k.limit_mw for k in model.line.values())
-    loops = _loops(model, longest_loop) if is_sure else []
-    for g, (first, *others) in problem.stations.items():
-        rules.add(sum(model.served_mw[:, g]) <= first.max_mw + sum(model.output_mw[unit.name] for unit in others))
-        for i in model.buses:
-            rules.add(model.served_mw[i, g] <= factor * size_mw[i] * model.in_section[i, g])
-            if i != first.bus:
-                made_mw = sum(model.output_mw[unit.name] for unit in others if unit.bus == i)
-                rules.add(
-                    model.served_mw[i, g] == made_mw + sum(s * model.flow_mw[k, g] for k, s in model.arrives[i].items())
-                )
-        is_only_source = not others and all(k.reactance_pu > 0 for k in model.line.values())
-        never_into = model.arrives[first.bus] if is_only_source else {}
-        for k in model.lines:
-            for sign in (1, -1):
-                most_mw = 0 if never_into.get(k) == sign else limit_mw[k]
-                rules.add(sign * model.flow_mw[k, g] <= most_mw * model.inside[k, g])
-    model.whole = pyo.Var(range(len(loops)), model.sections, bounds=(0, 1))
-    for (n, g), whole in model.whole.items():
-        buses, lines = loops[n]
-        # What a section has of a loop is either all of it, or as many paths as it has more buses than lines.
-        paths = sum(model.in_section[i, g] for i in buses) - sum(model.inside[k, g] for k in lines)
-        for i, k in zip(buses, lines, strict=True):
-            rules.add(whole >= model.in_section[i, g] - paths)
-            rules.add(whole <= model.inside[k, g])
-        drop = sum(sign * model.line[k].reactance_pu * model.flow_mw[k, g] for k, sign in lines.items())
-        room = sum(abs(model.line[k].reactance_pu) * limit_mw[k] * (model.inside[k, g] - whole) for k in lines)
-        rules.add(drop <= room)
-        rules.add(-drop <= room)
-    model.least_shed = pyo.Objective(expr=factor * sum(size_mw.values()) - sum(model.served_mw.values()))
-    return model
-
-
-def _loops(model: Model, longest: int) -> list[tuple[list[str], dict[str, int]]]:
-    """Each short loop's buses, and its lines with their directions. Two parallel circuits are a loop too."""
-    circuits: dict[tuple[str, str], list[str]] = {}
-    for k, line in model.line.items():
-        circuits.setdefault((line.from_bus, line.to_bus), []).append(k)
-        circuits.setdefault((line.to_bus, line.from_bus), []).append(k)
-    number = {i: n for n, i in enumerate(model.buses)}  # Strings would be met in an order that varies between runs.
-    names = list(number)
-    graph = nx.Graph((number[i], number[j]) for i, j in circuits)
-    loops = [
-        ([i, j], {first: model.arrives[j][first], other: model.arrives[i][other]})
-        for (i, j), (first, *others) in circuits.items()
-        for other in others
-        if i < j
-    ]
-    for cycle in islice(nx.chordless_cycles(graph, longest), MOST_LOOPS_A_BUS * len(names)):  # type: ignore[call-overload]
-        buses = [names[n] for n in cycle]
-        lines = {circuits[i, j][0]: model.arrives[j][circuits[i, j][0]] for i, j in pairwise([*buses, buses[0]])}
-        loops.append((buses, lines))
-    return loops

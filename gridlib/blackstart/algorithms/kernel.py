@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records, compiled, compiled_step
-from gridlib.blackstart.algorithms.layout import Layout
+from gridlib.blackstart.algorithms.layout import MAX_MW, Layout
 
 SHORTFALL, CRITICAL, SHED, RESTORATION, COST, DOUBT = range(6)
 """A section's figures: how far its unit falls short of its minimum, in MWh, and the four goals.
@@ -54,34 +54,43 @@ def rate_section(layout: Layout, owner: Ints, unit: int) -> Floats:
 
 
 @compiled
+def served_by_level(layout: Layout, owner: Ints, unit: int) -> Floats:
+    """The MW that a unit's section is served at each level of demand, if the unit had no minimum and no ramps."""
+    island = _factorise(layout, owner, unit, np.zeros(len(layout.limit_mw), np.bool_))
+    return _serve(layout, island, layout.unit_bus[unit], 0.0, layout.unit_data[unit, MAX_MW])[0]
+
+
+@compiled
 def _rate_island(layout: Layout, owner: Ints, unit: int, lost: Records) -> Floats:
-    least_mw, most_mw, ramp_mw, price = layout.unit_data[unit]
+    least_mw, most_mw, rise_mw, fall_mw, price = layout.unit_data[unit]
     figures = np.zeros(FIGURES)
-    demand_mw = critical_mw = 0.0
+    levels = layout.demand_mw.shape[1]
+    demand_mw = np.zeros(levels)
+    critical_mw = np.zeros(levels)
     for bus in range(len(owner)):
         if owner[bus] == unit:
-            demand_mw += layout.demand_mw[bus]
-            critical_mw += layout.demand_mw[bus] * layout.is_critical[bus]
-            figures[RESTORATION] += layout.delay_h[unit, bus] / len(owner)
+            for level in range(levels):
+                demand_mw[level] += layout.demand_mw[bus, level]
+                critical_mw[level] += layout.demand_mw[bus, level] * layout.is_critical[bus]
+            figures[RESTORATION] += layout.time_weight[bus] * layout.delay_h[unit, bus] / len(owner)
     island = _factorise(layout, owner, unit, lost)
     served_mw, critical_served_mw, short_mw = _serve(layout, island, layout.unit_bus[unit], least_mw, most_mw)
     hours = layout.level_of_hour
     output_mw = served_mw[hours]
     for hour in range(1, len(hours)):
-        output_mw[hour] = min(output_mw[hour], output_mw[hour - 1] + ramp_mw)
+        output_mw[hour] = min(output_mw[hour], output_mw[hour - 1] + rise_mw)
     for hour in range(len(hours) - 2, -1, -1):
-        output_mw[hour] = min(output_mw[hour], output_mw[hour + 1] + ramp_mw)
+        output_mw[hour] = min(output_mw[hour], output_mw[hour + 1] + fall_mw)
     for hour, level in enumerate(hours):
-        figures[SHED] += demand_mw * layout.levels[level] - output_mw[hour]
-        figures[CRITICAL] += critical_mw * layout.levels[level] - min(critical_served_mw[level], output_mw[hour])
+        figures[SHED] += demand_mw[level] - output_mw[hour]
+        figures[CRITICAL] += critical_mw[level] - min(critical_served_mw[level], output_mw[hour])
         figures[COST] += price * output_mw[hour]
-        if critical_mw and output_mw[hour] < served_mw[level] - TOLERANCE_MW:
+        if critical_mw[level] and output_mw[hour] < served_mw[level] - TOLERANCE_MW:
             figures[DOUBT] += max(critical_served_mw[level] - output_mw[hour], 1e-12)
     figures[SHORTFALL] = short_mw * len(hours)
     if np.any(island.diagonal[island.buses] == LEAST_PIVOT):  # Reactances that cancel: nothing here can be trusted.
-        factors = layout.levels[hours].sum()
-        figures[CRITICAL] = critical_mw * factors
-        figures[SHED] = demand_mw * factors
+        figures[CRITICAL] = critical_mw[hours].sum()
+        figures[SHED] = demand_mw[hours].sum()
         figures[DOUBT] = UNKNOWN
     return figures
 
@@ -175,11 +184,11 @@ def _serve(layout: Layout, island: Island, root: int, least_mw: float, most_mw: 
     rows = 1
     has_row = np.zeros(len(island.lines), np.bool_)
     angles = np.zeros(len(layout.demand_mw))
-    served_mw = np.zeros(len(layout.levels))
-    critical_mw = np.zeros(len(layout.levels))
-    for level, factor in enumerate(layout.levels):
+    served_mw = np.zeros(layout.demand_mw.shape[1])
+    critical_mw = np.zeros(len(served_mw))
+    for level in range(len(served_mw)):
         for n in range(len(loads)):
-            simplex.high[n] = factor * layout.demand_mw[loads[n]]
+            simplex.high[n] = layout.demand_mw[loads[n], level]
         for _ in range(MOST_PIVOTS_A_VARIABLE * len(simplex.value)):
             leaving, excess_mw = _most_violated_row(simplex, rows)
             if leaving >= 0:
@@ -201,7 +210,7 @@ def _serve(layout: Layout, island: Island, root: int, least_mw: float, most_mw: 
 @compiled
 def _serve_everything(layout: Layout, island: Island, root: int, least_mw: float, most_mw: float) -> Simplex:
     """The first basis, which is optimal unless it breaks a limit. The unit's own bus is the last load."""
-    loads = np.append(island.buses[layout.demand_mw[island.buses] > 0], root)
+    loads = np.append(island.buses[layout.is_load[island.buses]], root)
     width = len(loads)
     height = len(island.lines) + 1
     simplex = Simplex(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from gridlib.arrays import Floats, Ints, Records
 from gridlib.blackstart.inputs import Problem, Sections, Unit
 from gridlib.blackstart.stations import cores
 
-MIN_MW, MAX_MW, RAMP_MW, PRICE = range(4)
+MIN_MW, MAX_MW, RISE_MW, FALL_MW, PRICE = range(5)
 """The columns of `Layout.unit_data`."""
 
 
@@ -25,6 +26,8 @@ class Layout(NamedTuple):
 
     names: Records
     demand_mw: Floats
+    """For each bus, its demand at each *level*. The levels are the distinct hours, from the lightest up."""
+    is_load: Records
     is_critical: Records
     first_line: Ints
     """Where each bus's entries start in the next two."""
@@ -39,14 +42,13 @@ class Layout(NamedTuple):
     first_fill: Ints
     fill: Ints
     """For each bus, its pairs of links, each with the link between their far ends."""
-    levels: Floats
-    """The distinct factors, rising."""
     level_of_hour: Ints
     is_fixed: Records
     """The buses that never change their section: the units' own, and those that join a station's units."""
     unit_bus: Ints
     unit_data: Floats
     delay_h: Floats
+    time_weight: Floats
     storms: Records
     """For each storm, which lines it takes."""
 
@@ -61,7 +63,7 @@ def lay_out(problem: Problem, storms: Sequence[Collection[str]] = ()) -> Layout:
     link = {pair: n for n, pair in enumerate((bus, end) for bus, own in enumerate(far) for end in own)}
     fills = [[(link[bus, a], link[bus, b], link[a, b]) for a, b in combinations(own, 2)] for bus, own in enumerate(far)]
     by_bus = np.argsort(ends.ravel(), kind="stable")
-    levels, level_of_hour = np.unique(np.array(problem.factors, float), return_inverse=True)
+    demand_mw, level_of_hour = distinct_levels(problem.demand_mw(order))
     lost = [{problem.grid.line_names[n] for name in storm for n in problem.grid.find_lines(name)} for storm in storms]
     critical = set(problem.critical)
     core_of = cores(problem)
@@ -69,7 +71,8 @@ def lay_out(problem: Problem, storms: Sequence[Collection[str]] = ()) -> Layout:
     units = [_as_one_unit(problem, station, core_of[name]) for name, station in problem.stations.items()]
     return Layout(
         names=np.array([problem.grid.buses.index(bus) for bus in order], np.int64),
-        demand_mw=np.array([problem.grid.demand_mw[bus] for bus in order], float),
+        demand_mw=demand_mw,
+        is_load=np.array([problem.size_mw[bus] > 0 for bus in order]),
         is_critical=np.array([bus in critical for bus in order]),
         first_line=_starts(np.bincount(ends.ravel(), minlength=len(order)).tolist()),
         line_at=by_bus // 2,
@@ -82,14 +85,23 @@ def lay_out(problem: Problem, storms: Sequence[Collection[str]] = ()) -> Layout:
         link_end=np.array([end for own in far for end in own], np.int64),
         first_fill=_starts([len(own) for own in fills]),
         fill=np.array([triple for own in fills for triple in own], np.int64).reshape(-1, 3),
-        levels=levels,
-        level_of_hour=level_of_hour.astype(np.int64),
+        level_of_hour=level_of_hour,
         is_fixed=np.array([bus in fixed for bus in order]),
         unit_bus=np.array([place[unit.bus] for unit in units], np.int64),
-        unit_data=np.array([(u.min_mw, u.max_mw, u.binding_ramp_mw, u.cost_per_mwh) for u in units], float),
+        unit_data=np.array(
+            [(u.min_mw, u.max_mw, u.most_rise_mw, u.most_fall_mw, u.cost_per_mwh) for u in units], float
+        ),
         delay_h=np.array([[problem.delay_h[unit.name].get(bus, np.inf) for bus in order] for unit in units]),
+        time_weight=np.array([problem.time_weights[bus] for bus in order]),
         storms=np.array([[name in own for name in lines] for own in lost], bool).reshape(len(lost), len(lines)),
     )
+
+
+def distinct_levels(hourly_mw: Floats) -> tuple[Floats, Ints]:
+    """From the demand by hour and bus, to the `demand_mw` and the `level_of_hour` of a layout."""
+    levels_mw, level_of_hour = np.unique(hourly_mw, axis=0, return_inverse=True)
+    rising = np.argsort(levels_mw.sum(axis=1), kind="stable")
+    return np.ascontiguousarray(levels_mw[rising].T), np.argsort(rising)[level_of_hour.ravel()].astype(np.int64)
 
 
 def _as_one_unit(problem: Problem, units: Sequence[Unit], core: list[str]) -> Unit:
@@ -106,11 +118,13 @@ def _as_one_unit(problem: Problem, units: Sequence[Unit], core: list[str]) -> Un
         outlet_mw = sum(
             line.limit_mw or np.inf for line in problem.lines.values() if unit.bus in (line.from_bus, line.to_bus)
         )
-        own_load_mw = max(problem.factors) * problem.grid.demand_mw[unit.bus]
+        own_load_mw = float(problem.demand_mw([unit.bus]).max())
         most_mw += unit.max_mw if unit.bus == hub else min(unit.max_mw, outlet_mw + own_load_mw)
-    ramp_mw = sum(min(unit.binding_ramp_mw, unit.max_mw - unit.min_mw) for unit in units)
+    rise_mw = sum(min(unit.most_rise_mw, unit.max_mw - unit.min_mw) for unit in units)
+    fall_mw = sum(min(unit.most_fall_mw, unit.max_mw - unit.min_mw) for unit in units)
     price = float(np.mean([unit.cost_per_mwh for unit in units]))
-    return Unit(units[0].name, hub, least_mw, max(least_mw, most_mw), ramp_mw, price)
+    whole = Unit(units[0].name, hub, least_mw, max(least_mw, most_mw), cost_per_mwh=price)
+    return replace(whole, ramp_up_mw_per_h=rise_mw, ramp_down_mw_per_h=fall_mw)
 
 
 def to_sections(problem: Problem, layout: Layout, owner: Ints) -> dict[str, tuple[str, ...]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -12,6 +13,7 @@ from gridlib.arrays import Floats, Ints
 from gridlib.blackstart.algorithms.annealer import Chain, Energy, Ranking, anneal, is_better, new_memory
 from gridlib.blackstart.algorithms.kernel import COST, CRITICAL, FIGURES, RESTORATION, SHED, SHORTFALL
 from gridlib.blackstart.algorithms.layout import MAX_MW, PRICE, Layout
+from gridlib.blackstart.inputs import Goals, Problem
 from gridlib.effort import Budget
 from gridlib.random_numbers import stream
 
@@ -25,6 +27,21 @@ COLD = 0.03
 MOST_BUS_MOVES = 1.5e8
 """A move takes time in proportion to the buses. Beyond this product, larger grids get fewer moves."""
 GOAL_NAMES = {SHORTFALL: "minimum outputs", CRITICAL: "critical load", SHED: "load", RESTORATION: "time", COST: "cost"}
+
+
+def rank_by(problem: Problem, goals: Sequence[str], allowed_shed_pct: float = 0.0) -> Ranking:
+    """The order of splits under these goals. Meeting the minimum outputs comes before them all."""
+    order = [SHORTFALL, *(CRITICAL + Goals._fields.index(goal) for goal in goals)]
+    enough: Floats = np.full(FIGURES, -np.inf)
+    dark_mwh = problem.energy_mwh() - problem.energy_mwh(problem.reachable)
+    enough[SHED] = allowed_shed_pct / 100 * problem.energy_mwh() - dark_mwh
+    tie_mwh = 1e-7 * problem.energy_mwh() + 1e-9
+    tie_cost = tie_mwh * max(abs(unit.cost_per_mwh) for unit in problem.units)
+    ties = np.zeros(FIGURES)
+    ties[[SHORTFALL, RESTORATION]] = 1e-9
+    ties[[CRITICAL, SHED]] = tie_mwh
+    ties[COST] = tie_cost
+    return Ranking(np.array(order), enough, ties)
 
 
 @dataclass
@@ -65,16 +82,17 @@ class Population:
         layout = self.layout
         scale = np.zeros(FIGURES)
         least = np.zeros(FIGURES)
-        factors = layout.levels[layout.level_of_hour]
         prices = layout.unit_data[:, PRICE]
-        energy_mwh = factors.sum() * layout.demand_mw.sum()
+        energy_mwh = layout.demand_mw.sum(axis=0)[layout.level_of_hour].sum()
         buses = len(layout.names)
         scale[[SHORTFALL, CRITICAL, SHED]] = (energy_mwh or 1) / buses
         scale[COST] = np.abs(prices).max() * energy_mwh / buses
-        scale[RESTORATION] = np.ptp(layout.delay_h[np.isfinite(layout.delay_h)]) / buses / 4
+        usual_weight = np.median(layout.time_weight[layout.time_weight > 0]) if layout.time_weight.any() else 0.0
+        scale[RESTORATION] = usual_weight * np.ptp(layout.delay_h[np.isfinite(layout.delay_h)]) / buses / 4
         for goal, demand_mw in ((CRITICAL, layout.demand_mw[layout.is_critical]), (SHED, layout.demand_mw)):
-            least[goal] = np.maximum(factors * demand_mw.sum() - layout.unit_data[:, MAX_MW].sum(), 0).sum()
-        least[RESTORATION] = layout.delay_h.min(axis=0).mean()
+            hourly_mw = demand_mw.sum(axis=0)[layout.level_of_hour]
+            least[goal] = np.maximum(hourly_mw - layout.unit_data[:, MAX_MW].sum(), 0).sum()
+        least[RESTORATION] = (layout.time_weight * layout.delay_h.min(axis=0)).mean()
         least[COST] = min(0, prices.min()) * energy_mwh
         return scale, np.maximum(least, self.ranking.enough)
 

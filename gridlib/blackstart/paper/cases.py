@@ -50,6 +50,11 @@ def ieee118(*, inferred: bool = False) -> Problem:
     return with_inferred_load(_shipped("ieee118")) if inferred else _shipped("ieee118")
 
 
+def ieee118_illinois() -> Problem:
+    """The problem of `ieee118`, with the line limits that the Illinois Institute of Technology circulates."""
+    return _shipped("ieee118-illinois")
+
+
 def with_inferred_load(problem: Problem) -> Problem:
     """The load at `LOAD_SCALE` times its size, on lines with no limits.
 
@@ -58,7 +63,9 @@ def with_inferred_load(problem: Problem) -> Problem:
     problem
         The grid, the black-start units and the demand.
     """
-    return replace(without_line_limits(problem), factors=[LOAD_SCALE * factor for factor in problem.factors])
+    factors = [LOAD_SCALE * factor for factor in problem.factors]
+    hourly_mw = {bus: [LOAD_SCALE * mw for mw in hours] for bus, hours in problem.hourly_mw.items()}
+    return replace(without_line_limits(problem), factors=factors, hourly_mw=hourly_mw)
 
 
 def without_line_limits(problem: Problem) -> Problem:
@@ -83,8 +90,8 @@ def with_largest_loads_critical(problem: Problem, count: int = 10) -> Problem:
     count
         How many of the largest loads are critical.
     """
-    demand_mw = problem.grid.demand_mw
-    return replace(problem, critical=sorted(demand_mw, key=lambda bus: -demand_mw[bus])[:count])
+    size_mw = problem.size_mw
+    return replace(problem, critical=sorted(size_mw, key=lambda bus: -size_mw[bus])[:count])
 
 
 def _shipped(name: str) -> Problem:

@@ -1,4 +1,4 @@
-"""The paper's other two ways to solve its model: goals that may slip, and the two levels in turns."""
+"""The paper's other ways to solve its model: goals that may slip, line states offline, and the two levels in turns."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ from gridlib.blackstart import bilevel
 from gridlib.blackstart.formulation import VOLL, build
 from gridlib.blackstart.inputs import Problem
 from gridlib.blackstart.milp import Solution, hold_split, read_solution, solve
-from gridlib.blackstart.simulator import nearest_split
+from gridlib.blackstart.paper.cases import without_line_limits
+from gridlib.blackstart.search import Aims, split
+from gridlib.blackstart.simulator import Dispatch, nearest_split, simulate
+from gridlib.effort import Effort
 from gridlib.solver import Model, Solver, solve_in_order
 
 GOALS_WITH_NO_NETWORK = ("shed_mwh", "restoration_h", "cost")
@@ -47,6 +50,23 @@ def solve_with_printed_preemption(model: Model, solver: Solver = Solver(), usd_p
     finally:
         model.del_component(block)
     return read_solution(model, results)
+
+
+def split_offline(problem: Problem, effort: Effort = Effort()) -> Dispatch:
+    """The "offline" reading: the upper level chooses the split alone, and only then is the network dispatched.
+
+    That level sees each section's balance (4) and the delays, but no line limit and no critical load. It is the model
+    `build(problem, network=False)`. A section with no line limits sheds just what (4) says, so the search can solve it.
+
+    Parameters
+    ----------
+    problem
+        The grid, the black-start units and the demand.
+    effort
+        How hard to search, and any time limit.
+    """
+    upper_level = replace(without_line_limits(problem), critical=())
+    return simulate(problem, split(upper_level, effort, Aims(GOALS_WITH_NO_NETWORK), bound_nodes=-1).sections)
 
 
 def iterate(problem: Problem, solver: Solver = Solver(), most_rounds: int = 10) -> list[Solution]:
