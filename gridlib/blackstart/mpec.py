@@ -23,8 +23,11 @@ from gridlib.solver import Model, Solver, building_within
 
 MOST_FLOWS_TO_SOLVE = 2500
 """Lines times hours. On a larger model the solver spends many minutes at its first node."""
-NODES_TIMES_FLOWS = 2e6
-"""The solver's node limit at an effort of 1, times the lines and the hours."""
+NODES_FROM_COLD = 1000
+NODES_FROM_A_START = 100
+"""The solver's node limit for each goal, at an effort of 1."""
+SHARE_OF_TIME = 0.7
+"""Under a time limit, each solve gets this share of what is left. The rest is for the bound."""
 GROWTH = 100
 MOST_GUESSES = 3
 """A limit on the multipliers that proves too small is multiplied by `GROWTH`, until this many have been tried."""
@@ -68,7 +71,7 @@ def split_by_mpec(
     """Solve the paper's model for the goals on load, and verify the limit on its multipliers.
 
     If a better split turns out to have been cut off, the limit is raised and the MPEC is solved again. Beyond 2500
-    lines times hours, the solver runs only if there is no start. A start is then put into the MPEC and checked.
+    lines times hours, the solver does not try to improve a start. That split is only put into the MPEC and checked.
 
     Parameters
     ----------
@@ -77,7 +80,8 @@ def split_by_mpec(
     effort
         Its scale multiplies the solver's node limit and the work on the bound.
     start
-        A split for the solver to start from. By default it starts from cold.
+        A split for the solver to start from. By default it starts from cold: it first solves the MPEC of the peak
+        hour alone, and then starts from that split.
     form
         "duality" or "complementarity", as in `solve_mpec`.
     most_multiplier
@@ -111,6 +115,7 @@ def split_by_mpec(
         return MpecSplit(dispatch, bound_for(dispatch, -1, budget).mwh, "feasible", stopped=True)
 
     limit = most_multiplier or milp.guess_multiplier(model)
+    start = start or _split_for_peak(problem, form, limit, budget)
     for _ in range(MOST_GUESSES):
         with suppress(_TooSmallError):
             return _solve_and_verify(model, start, form, limit, math.inf if prove else bound_nodes, budget)
@@ -123,11 +128,32 @@ class _TooSmallError(Exception):
     """The limit on the multipliers has cut off a split that is better than the MPEC's."""
 
 
+def _solver(budget: Budget, nodes: int = NODES_FROM_COLD) -> Solver:
+    return Solver(
+        node_limit=math.ceil(budget.scale * nodes), budget=budget.limited_to(SHARE_OF_TIME * budget.seconds_left)
+    )
+
+
+def _split_for_peak(problem: Problem, form: Form, limit: float, budget: Budget) -> Sections | None:
+    """The MPEC of the peak hour is far smaller than that of the day, and its split is usually a good start."""
+    if len(problem.factors) == 1:
+        return None
+    budget.report("solving the MPEC for the peak hour")
+    peak = problem.in_hours([int(problem.demand_mw(problem.reachable).sum(axis=1).argmax())])
+    try:
+        return simulate(
+            problem, milp.solve_mpec(build(peak), _solver(budget), ON_LOAD, limit, form=form).sections
+        ).sections
+    except (InfeasibleError, NoSolutionError, SolverError):
+        return None
+
+
 def _solve_and_verify(
     model: Model, start: Sections | None, form: Form, limit: float, bound_nodes: float, budget: Budget
 ) -> MpecSplit:
-    flows = max(1, len(model.lines) * len(model.hours))
-    solver = Solver(node_limit=round(budget.scale * NODES_TIMES_FLOWS / flows) + 1, budget=budget)
+    flows = len(model.lines) * len(model.hours)
+    solver = _solver(budget, NODES_FROM_A_START if start else NODES_FROM_COLD)
+    budget.report("solving the MPEC")
     solution = _solve(model, start, form, limit, solver) if start is None or flows <= MOST_FLOWS_TO_SOLVE else None
     dispatch = simulate(model.problem, solution.sections if solution else start or {})
     claims_proof = solution is not None and all(each.status == "optimal" for each in solution.results.values())
@@ -138,7 +164,7 @@ def _solve_and_verify(
     if claims_proof and not is_verified:
         budget.report("verifying the limit on the multipliers")
         with suppress(NoSolutionError):
-            single = milp.solve(model, solver, ON_LOAD, start=dispatch.sections)
+            single = milp.solve(model, _solver(budget), ON_LOAD, start=dispatch.sections)
             rival = single.replay or rival
             is_verified = single.status == "optimal"
             if is_verified and not model.problem.critical:
@@ -157,7 +183,7 @@ def _solve_and_verify(
             raise _TooSmallError
     return replace(
         _as_split(dispatch, bound),
-        stopped=budget.stopped,
+        stopped=budget.stopped or (solver.budget or budget).start().stopped,
         solution=solution,
         most_multiplier=limit,
         violation=violation,

@@ -87,6 +87,11 @@ class Generation:
         """Whether a pool has no room left, though the grid has more sections."""
         return any(each.size[0] == len(each.keys) for each in self.pools)
 
+    @property
+    def work_a_round(self) -> float:
+        """What one round of `tune` costs."""
+        return WORK_A_MOVE_AND_BUS * MOVES_A_BUS * self.buses**2 * len(self.units)
+
     def least_cost_mwh(self, leaf: Leaf, unit: int) -> float:
         """The least reduced cost in a unit's pool."""
         return float(self._costs(leaf, unit).min())

@@ -33,6 +33,7 @@ LEAST_GAIN = 0.04
 MOST_IDLE_NODES = 25
 ITERATIONS_TO_START = 25
 """Starting a solve costs as much time as this many simplex iterations."""
+MOST_ITERATIONS_A_VARIABLE = 2
 END = highspy.HighsModelStatus
 
 
@@ -73,6 +74,7 @@ class SectionLp:
 
         self.highs = highspy.Highs()
         options = {"output_flag": False, "threads": 1, "presolve": "off", "simplex_scale_strategy": 0}
+        options["ipm_iteration_limit"] = 200
         options["simplex_dual_edge_weight_strategy"] = 2  # Steepest edge needs less than half the iterations of Devex.
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
@@ -182,19 +184,23 @@ class SectionLp:
 
     def _run(self) -> float:
         """The programme's value in MWh. It is infinite if there is no answer below the cutoff."""
-        for _ in range(2):
-            self.highs.run()
-            if freed_threads(self.highs):
-                self.highs.run()
-            iterations = self.highs.getInfoValue("simplex_iteration_count")[1]
+        highs = self.highs
+        most_iterations = MOST_ITERATIONS_A_VARIABLE * (highs.getNumRow() + self.width)
+        highs.setOptionValue("simplex_iteration_limit", most_iterations)
+        for method in ("simplex", "ipm"):  # The simplex method can go round in circles where many prices are 0.
+            highs.setOptionValue("solver", method)
+            highs.run()
+            if freed_threads(highs):
+                highs.run()
+            iterations = highs.getInfoValue("simplex_iteration_count")[1] if method == "simplex" else most_iterations
             self.work += (ITERATIONS_TO_START + max(0, iterations)) * self.size
-            end = self.highs.getModelStatus()
+            end = highs.getModelStatus()
             if end == END.kOptimal:
-                return float(self.base_mwh * self.highs.getObjectiveValue())
+                return float(self.base_mwh * highs.getObjectiveValue())
             if end in (END.kInfeasible, END.kObjectiveBound):
                 return np.inf
-            self.highs.clearSolver()  # A new basis usually ends numerical trouble.
-        raise ArithmeticError(self.highs.modelStatusToString(end))
+            highs.clearSolver()
+        raise ArithmeticError(highs.modelStatusToString(end))
 
     def _cut_off(self, values: Floats, is_decided: bool) -> bool:
         """Add the rows that these values break, and say whether there were any."""
@@ -215,7 +221,9 @@ class SectionLp:
 
     def forget_idle_cuts(self) -> None:
         """Call this once for each node. A cut is idle while its slack is in the basis."""
-        basic = self.highs.getBasicVariables()[1]
+        status, basic = self.highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return
         is_idle = np.zeros(self.fixed_rows + len(self.idle_nodes), bool)
         is_idle[-1 - basic[basic < 0]] = True
         self.idle_nodes = np.where(is_idle[self.fixed_rows :], self.idle_nodes + 1, 0)

@@ -42,7 +42,9 @@ work, and at least this share of the work so far."""
 FIRST_GROUPS = 3
 FIRST_LOSS = 0.0035
 """The first stage has the fewest groups of hours that hide no more than this share of the energy."""
-FIRST_ROUNDS = 40
+SHARE_FOR_POOLS = 0.2
+FIRST_ROUNDS = (10, 40)
+"""The first tuning gets that share of the default work, but no fewer and no more rounds than these."""
 ROUNDS_A_LEAF = 24
 SOFT, FIRM, HARD = np.array([0.1, 0.01, 0.003])
 """How soft the minimum is at the start, after the first tuning, and before a proof."""
@@ -129,8 +131,10 @@ class Tree:
         self.leaves = [root]
 
         usual_work = default_work(len(self.owner))
-        for length, softest in ((min(1.0, self.allowance.work / usual_work), SOFT), (2.0, FIRM)):
-            self._tune(root, round(length * FIRST_ROUNDS), softest, FIRM if softest == SOFT else HARD)
+        rounds = np.clip(SHARE_FOR_POOLS * usual_work / self.generation.work_a_round, *FIRST_ROUNDS)
+        first_length = min(1.0, self.allowance.work / usual_work)
+        for length, softest, hardest in ((first_length, SOFT, FIRM), (2.0, FIRM, HARD)):
+            self._tune(root, round(length * rounds), softest, hardest)
             self._price([root], self.rough, self._target_mwh(), length * usual_work, keep_on=True)
             if self._must_end(share=0.5):  # Each stage is longer than the last, and a part of one proves nothing.
                 return
