@@ -50,6 +50,7 @@ parts:
       - file: chapters/blackstart/bilevel
       - file: chapters/blackstart/mpec
       - file: chapters/blackstart/ieee118
+      - file: chapters/blackstart/proof
       - file: chapters/blackstart/storms
   - caption: All together
     numbered: 1

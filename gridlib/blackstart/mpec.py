@@ -109,10 +109,11 @@ def split_by_mpec(
         with building_within(budget):
             model = build(problem)
     except StoppedError:
-        if start is None:
-            raise
-        dispatch = simulate(problem, start)
-        return MpecSplit(dispatch, bound_for(dispatch, -1, budget).mwh, "feasible", stopped=True)
+        if start:
+            with suppress(InfeasibleError):
+                dispatch = simulate(problem, start)
+                return MpecSplit(dispatch, bound_for(dispatch, -1, budget).mwh, "feasible", stopped=True)
+        raise
 
     limit = most_multiplier or milp.guess_multiplier(model)
     start = start or _split_for_peak(problem, form, limit, budget)
@@ -155,7 +156,10 @@ def _solve_and_verify(
     solver = _solver(budget, NODES_FROM_A_START if start else NODES_FROM_COLD)
     budget.report("solving the MPEC")
     solution = _solve(model, start, form, limit, solver) if start is None or flows <= MOST_FLOWS_TO_SOLVE else None
-    dispatch = simulate(model.problem, solution.sections if solution else start or {})
+    try:
+        dispatch = simulate(model.problem, solution.sections if solution else start or {})
+    except InfeasibleError as error:
+        raise NoSolutionError(f"the solver has no split of its own, and in the starting split {error}") from None
     claims_proof = solution is not None and all(each.status == "optimal" for each in solution.results.values())
 
     bound = bound_for(dispatch, bound_nodes, budget, sheds_least=not model.problem.critical)

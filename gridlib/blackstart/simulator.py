@@ -102,7 +102,7 @@ class Dispatch(Tabular):
 
     @property
     def pickup_h(self) -> dict[str, float]:
-        """Each load's pick-up time: the last hour in which it is shed. An hour that is partly shed counts in part.
+        """Each load's pick-up time: the largest product of an hour's number and the share of the load shed in it.
 
         It is 0 for a load that is never shed. The dispatch makes these times short only if there are `load_weights`.
         """
@@ -285,10 +285,8 @@ def _pick_up_soonest(rows: list[LinearConstraint], bounds: Bounds, demand_mw: Fl
     by_served = sparse.kron(sparse.diags_array(hour_numbers), sparse.eye_array(size, count // hours))
     by_time = sparse.vstack([sparse.diags_array(each_hour) for each_hour in demand_mw])
     timed = LinearConstraint(sparse.hstack([by_served, by_time]), (hour_numbers[:, None] * demand_mw).ravel(), np.inf)
-    widened = [
-        LinearConstraint(sparse.hstack([row.A, sparse.csr_array((row.A.shape[0], size))]), row.lb, row.ub)
-        for row in rows
-    ]
+    no_times = sparse.eye_array(count, count + size, format="csr")
+    widened = [LinearConstraint(row.A @ no_times, row.lb, row.ub) for row in rows]  # type: ignore[operator]
     limits = Bounds(np.r_[bounds.lb, np.zeros(size)], np.r_[bounds.ub, np.full(size, hours)])
     result = milp(np.r_[np.zeros(count), weights], constraints=[*widened, timed], bounds=limits)
     if result.x is None or not result.success:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
     from gridlib.blackstart import Dispatch, Goals, MpecSplit, Problem, Split
     from gridlib.blackstart.inputs import Sections
+    from gridlib.blackstart.milp import Form
 
 DELAYS = {
     "start_h": "starting a unit (default 0.5)",
@@ -124,7 +125,7 @@ def blackstart(options: argparse.Namespace) -> Output:
             budget.report(f"replaying {len(unseen)} storms")
             outcomes = study.replay_in_storms(problem, found.sections, unseen, workers, effort=budget)
             document["storms"] = _storm_figures(outcomes, len(unseen))
-    document["stopped"] = budget.stopped
+    document["stopped"] = budget.stopped or found.stopped
     for sentence in _stranded(found.replay):
         warn(sentence)
     if found.bound_note:
@@ -163,7 +164,7 @@ def _start_file(options: argparse.Namespace) -> str | None:
 
 def _read(options: argparse.Namespace, conventions: Conventions) -> Problem:
     from gridlib.blackstart import Delays, Problem
-    from gridlib.files.blackstart import bus_name, read_grid, read_hourly_demand, read_profile, read_units, read_weights
+    from gridlib.files.blackstart import bus_name, read_day, read_grid, read_units, read_weights
     from gridlib.files.cases import locate, shipped
 
     check_outputs(
@@ -187,13 +188,7 @@ def _read(options: argparse.Namespace, conventions: Conventions) -> Problem:
         for texts in (options.critical, options.failed)
     )
     delays = Delays(**arguments.given(options, Delays))
-    factors = read_profile(options.profile, conventions=conventions, warn=warn) if options.profile else [1.0]
-    hourly_mw = read_hourly_demand(options.demand, grid, conventions=conventions, warn=warn) if options.demand else {}
-    hours = max(map(len, hourly_mw.values()), default=len(factors))
-    if not options.profile:
-        factors *= hours
-    elif hours != len(factors):
-        raise InputError(f"{options.demand}: has {hours} hours, but the profile {options.profile} has {len(factors)}.")
+    factors, hourly_mw = read_day(options.profile, options.demand, grid, conventions=conventions, warn=warn)
     weights = read_weights(options.weights, grid, conventions=conventions, warn=warn) if options.weights else ({}, {})
     return Problem(grid, units, factors, [bus_name(bus, grid) for bus in critical], failed, delays, hourly_mw, *weights)
 
@@ -220,7 +215,7 @@ def _by_mpec(
         start = nearest_split(problem)
     elif name == "search":
         start = split(problem, budget, bound_nodes=-1).sections
-    form = options.form or "duality"
+    form: Form = options.form or "duality"
     found = split_by_mpec(problem, budget, start=start, form=form, bound_nodes=options.bound_nodes, prove=options.prove)
     ends = [result.status for result in found.solution.results.values()] if found.solution else [None]
     account = {

@@ -17,8 +17,8 @@ from gridlib.files.output import write_csv
 from gridlib.files.tables import PathName, Row, TableFile, best_header, read_layout
 
 __all__ = [
-    "read_grid", "read_hourly_demand", "read_problem", "read_profile", "read_sections", "read_units", "read_weights",
-    "write_sections",
+    "read_day", "read_grid", "read_hourly_demand", "read_problem", "read_profile", "read_sections", "read_units",
+    "read_weights", "write_sections",
 ]  # fmt: skip
 
 RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
@@ -72,8 +72,12 @@ def read_units(
         A function that receives a sentence for each thing that was assumed or not used.
     """
     file = TableFile(locate(source, "starters"), conventions, warn)
-    fits = (best_header(sheet, UNITS_WITH_TWO_RAMPS, conventions).fit for sheet in file.sheets)
-    table = file.read(UNITS_WITH_TWO_RAMPS if len(UNITS_WITH_TWO_RAMPS.required) in fits else UNITS)
+    # With a column for either direction, and none for both, it is the other direction that is missing.
+    missing_with_one, missing_with_two = (
+        len(layout.required) - max((best_header(sheet, layout, conventions).fit for sheet in file.sheets), default=0)
+        for layout in (UNITS, UNITS_WITH_TWO_RAMPS)
+    )
+    table = file.read(UNITS_WITH_TWO_RAMPS if missing_with_one and missing_with_two <= missing_with_one else UNITS)
     file.say_unused_sheets()
     first_on_bus: dict[str, Row] = {}
 
@@ -121,6 +125,10 @@ def read_profile(
     warn
         A function that receives a sentence for each thing that was assumed or not used.
     """
+    return list(_factor_by_hour(source, conventions, warn).values())
+
+
+def _factor_by_hour(source: PathName, conventions: Conventions, warn: Warn) -> dict[float, float]:
     table = read_layout(locate(source, "profiles"), PROFILE, conventions, warn)
 
     def hour(row: Row) -> tuple[float, int, float]:
@@ -137,7 +145,7 @@ def read_profile(
             if now != before + 1
         )
     )
-    return [factor for _, _, factor in hours]
+    return {number: factor for number, _, factor in hours}
 
 
 def read_hourly_demand(
@@ -158,6 +166,12 @@ def read_hourly_demand(
     warn
         A function that receives a sentence for each thing that was assumed or not used.
     """
+    return _hours_and_demand(path, grid, conventions, warn)[1]
+
+
+def _hours_and_demand(
+    path: PathName, grid: Grid | None, conventions: Conventions, warn: Warn
+) -> tuple[range, dict[str, list[float]]]:
     table = read_layout(Path(path), HOURLY_DEMAND, conventions, warn)
     by_bus: dict[str, dict[int, float]] = {}
 
@@ -187,7 +201,40 @@ def read_hourly_demand(
     )
     if grid and (others := [bus for bus, demand_mw in grid.demand_mw.items() if demand_mw and bus not in by_bus]):
         warn(f"{table.place}: has no rows for bus {some(others)}. The demand there is the case's, times any profile.")
-    return {bus: [own[hour] for hour in hours] for bus, own in by_bus.items()}
+    return hours, {bus: [own[hour] for hour in hours] for bus, own in by_bus.items()}
+
+
+def read_day(
+    profile: PathName | None,
+    demand: PathName | None,
+    grid: Grid,
+    *,
+    conventions: Conventions = Conventions(),
+    warn: Warn = log_warning,
+) -> tuple[list[float], dict[str, list[float]]]:
+    """Read a problem's `factors` and its `hourly_mw` together. If both files are given, they need the same hours.
+
+    Parameters
+    ----------
+    profile
+        As in `read_profile`, or None for a factor of 1 in every hour.
+    demand
+        As in `read_hourly_demand`, or None.
+    grid
+        The transmission grid.
+    conventions
+        What the files leave open, such as their encoding.
+    warn
+        A function that receives a sentence for each thing that was assumed or not used.
+    """
+    hours, hourly_mw = _hours_and_demand(demand, grid, conventions, warn) if demand else (range(1), {})
+    factors = _factor_by_hour(profile, conventions, warn) if profile else dict.fromkeys(map(float, hours), 1.0)
+    if demand and list(factors) != list(hours):
+        raise InputError(
+            f"{demand}: has the hours {hours[0]} to {hours[-1]}, "
+            f"but the profile {profile} has {min(factors):g} to {max(factors):g}."
+        )
+    return list(factors.values()), hourly_mw
 
 
 def read_weights(

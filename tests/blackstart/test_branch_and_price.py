@@ -22,9 +22,10 @@ SHAPES = [(6, 3), (7, 2), (8, 2), (7, 3), (9, 2)]
 
 
 def varied_problem(seed):
-    """With ramps, minimum outputs, critical loads and failed lines. Every third has hourly demands too."""
+    """With ramps, minimum outputs, critical loads and failed lines. Some have hourly demands, or equal hours."""
     problem = random_problem(seed, *SHAPES[seed % len(SHAPES)], hours=2 + seed % 4)
-    return with_own_hours(problem, seed) if seed % 3 == 0 else problem
+    problem = with_own_hours(problem, seed) if seed % 3 == 0 else problem
+    return problem.in_hours([0, 1, 1, 1, 0]) if seed % 7 < 3 else problem
 
 
 @pytest.mark.parametrize("first_seed", range(0, 300, 10))
@@ -100,6 +101,21 @@ def test_settling_some_states_loses_no_section(seed):
         fitting = [each for each in sections if ((state == each) | (state == borders.FREE)).all()]
         assert borders.settle(view, state) or not fitting
         assert all(((state == each) | (state == borders.FREE)).all() for each in fitting)
+
+
+def test_a_station_can_ramp_up_through_hours_of_equal_demand():
+    lines = [Line("1", "2", 0.1, 40), Line("2", "3", 0.1, 20), Line("3", "4", 0.1, 20), Line("1", "4", 0.1, 50)]
+    units = [Unit("A", "1", 0, 100, 10, 0, "S"), Unit("B", "2", 0, 100, 30, 0, "S"), Unit("C", "3", 0, 100, 20)]
+    problem = Problem(Grid({"1": 70, "2": 70, "3": 10, "4": 40}, lines), units, [0.2, 1, 1, 1, 1])
+    assert blackstart.simulate(problem, {"A": ["1", "2"], "C": ["3", "4"]}).goals.shed_mwh == pytest.approx(184)
+    assert blackstart.least_shed_mwh(problem, prove=True) == pytest.approx(184, abs=1e-3)
+
+
+def test_the_default_bound_sees_a_shed_that_only_the_ramps_cause():
+    problem = paper.without_line_limits(read_problem("ieee30"))
+    problem = replace(problem, units=[replace(unit, ramp_mw_per_h=20) for unit in problem.units], factors=[0.2, 0.7])
+    plan = blackstart.split(problem)
+    assert plan.bound_mwh == pytest.approx(0.5 * 283.4 - 2 * 20, abs=1e-2)
 
 
 def test_the_default_proves_30_buses_and_repeats_exactly():

@@ -155,7 +155,11 @@ def test_weights_change_the_time_and_add_the_pick_up_times(gridlib):
         ("--demand", "hour,bus,demand_mw\n1,21,5", 'row 2: bus "21" is not in the case'),
         ("--demand", "hour,bus,demand_mw\n1.5,20,-5", "row 2: hour is 1.5"),
         ("--demand", "hour,bus,demand_mw\n1,20,5\n1e9,20,5", "the most is 744 hours"),
-        ("--profile day --demand", "hour,bus,demand_mw\n1,20,5", "has 1 hours, but the profile day has 24"),
+        (
+            "--profile day --demand",
+            "hour,bus,demand_mw\n1,20,5",
+            "has the hours 1 to 1, but the profile day has 1 to 24",
+        ),
         ("--weights", "bus,weight\n20,5", 'needs a column "bus_weight"'),
         ("--weights", "bus,bus_weight\n20,-5", "row 2: bus_weight is -5"),
         ("--weights", "bus,bus_weight\n20,5\n20,6", "row 3: bus 20 is already in row 2"),
@@ -167,3 +171,14 @@ def test_a_wrong_table_by_bus_is_refused_with_its_place(gridlib, option, text, m
     assert done.status == 2
     assert "table.csv" in done.err
     assert message in done.err
+
+
+def test_a_profile_and_a_demand_that_number_their_hours_differently_are_refused(gridlib):
+    Path("day.csv").write_text("hour,factor\n1,1\n2,1\n")
+    Path("demand.csv").write_text("hour,bus,demand_mw\n0,20,5\n1,20,5\n")
+    assert "has the hours 0 to 1, but" in run(gridlib, "--profile", "day.csv", "--demand", "demand.csv").err
+
+
+def test_a_ramp_up_alone_asks_for_the_ramp_down(gridlib):
+    Path("units.csv").write_text("unit,bus,min_mw,max_mw,ramp_up_mw_per_h,cost_per_mwh\nA,1,0,500,10,1")
+    assert '"ramp_down_mw_per_h" is missing' in gridlib("blackstart", "six-bus", "units.csv").err

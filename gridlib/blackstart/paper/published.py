@@ -28,7 +28,8 @@ NO_DELAYS = (
 )
 LARGE = (
     "The text gives no line limits, hourly load or failed lines for this system. The Power Grid Library's limits "
-    "and a day that peaks at 6000 MW stand in, with no failed lines, so the two figures describe different problems."
+    "and a day that peaks at 6000 MW stand in, with no failed lines, so the two figures describe different problems. "
+    "The paper may also have chosen its split without the line limits, as the chapter on 118 buses shows."
 )
 
 
@@ -49,13 +50,14 @@ def _on_paper_split(figure: Callable[[Dispatch], Value]) -> Value:
 
 def _running_time(buses: int) -> Computed:
     rows = {row["task"]: row for row in benchmark("blackstart")["rows"] if row["buses"] == buses}
-    mpec = rows["MPEC"]
+    mpec = rows["MPEC, strong duality"]
     search = rows["fast path"]
     outcome = "to prove the least shed" if mpec["status"] == "optimal" else "until its time limit, with no proof"
     return Computed(
         stand_in=mpec["seconds"],
-        finding=f"From the benchmark: our repaired MPEC on our data, by HiGHS on one core, {outcome}. "
-        f"Our search takes {search['seconds']:.2g} s. The paper timed CPLEX on a machine with twelve cores.",
+        finding=f"From the benchmark: our repaired MPEC with strong duality, on our data, by HiGHS on one core, "
+        f"{outcome}. Our search takes {search['seconds']:.2g} s, with its bound. "
+        "The paper timed CPLEX on a machine with twelve cores.",
     )
 
 

@@ -30,7 +30,7 @@ def reach(view: Viewpoint, sources: Ints, is_passable: Records) -> Records:
     """Which buses are found by a breadth-first search that enters only the passable ones."""
     is_left = is_passable.copy()
     _strike_out(view, sources, is_left, np.empty(len(is_left), np.int64))
-    return is_passable != is_left
+    return is_passable & ~is_left
 
 
 @compiled_step

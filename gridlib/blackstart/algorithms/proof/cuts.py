@@ -34,7 +34,8 @@ class Cuts(NamedTuple):
     column: Ints
     coefficient: Floats
     limit: Floats
-    count: Ints
+    size: Ints
+    """The first `size[0]` rows are in use."""
 
 
 def room_for_cuts(rows: int, entries: int) -> Cuts:
@@ -46,27 +47,27 @@ def room_for_cuts(rows: int, entries: int) -> Cuts:
 @compiled
 def _start_cut(cuts: Cuts, limit: float, most_entries: int) -> bool:
     """False if there is no room. A cut that is left out now will be found again in the next round."""
-    row = cuts.count[0]
+    row = cuts.size[0]
     if row == len(cuts.limit) or cuts.first_entry[row] + most_entries > len(cuts.column):
         return False
     cuts.limit[row] = limit
     cuts.first_entry[row + 1] = cuts.first_entry[row]
-    cuts.count[0] += 1
+    cuts.size[0] += 1
     return True
 
 
 @compiled
 def _add_term(cuts: Cuts, column: int, coefficient: float) -> None:
-    entry = cuts.first_entry[cuts.count[0]]
+    entry = cuts.first_entry[cuts.size[0]]
     cuts.column[entry] = column
     cuts.coefficient[entry] = coefficient
-    cuts.first_entry[cuts.count[0]] += 1
+    cuts.first_entry[cuts.size[0]] += 1
 
 
 @compiled
 def add_broken_rows(cuts: Cuts, known: Cuts, values: Floats, tolerance: float) -> None:
     """Copy those rows of a fixed list that the values break."""
-    for row in range(known.count[0]):
+    for row in range(known.size[0]):
         entries = range(known.first_entry[row], known.first_entry[row + 1])
         excess = -known.limit[row]
         for entry in entries:
@@ -98,7 +99,7 @@ def add_separator_cuts(cuts: Cuts, view: Viewpoint, member: Floats, is_inside: b
         if _start_cut(cuts, 0.0 if is_inside else size - 1.0, size + 1):
             _add_term(cuts, target, sign)
             for bus in np.flatnonzero(is_separator):
-                _add_term(cuts, bus, -sign)
+                _add_term(cuts, int(bus), -sign)
 
 
 @compiled

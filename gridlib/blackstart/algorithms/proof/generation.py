@@ -1,4 +1,11 @@
-"""Column generation with a heuristic: anneal new sections at the present prices, improve the prices, and repeat."""
+"""Column generation with a heuristic: anneal new sections at the present prices, improve the prices, and repeat.
+
+A step of the prices looks only at each unit's *shortlist*, which is the best few thousand sections of its pool.
+
+`tune`     alternates annealing with steps of the prices.
+`smooth`   takes such steps with no annealing, and is quick enough to try out a branch.
+`sharpen`  removes the small error that the soft minimum leaves.
+"""
 
 from __future__ import annotations
 

@@ -46,6 +46,12 @@ def group_hours(layout: Layout, owner: Ints, most_groups: int, allowed_loss_mwh:
     return _with_levels(layout, [mean_mw[run] for run in chosen], [len(levels[run]) for run in chosen])
 
 
+def with_a_level_an_hour(layout: Layout) -> Layout:
+    """Equal hours usually share a level. Under a ramp they cannot, because the output may differ between them."""
+    hours = np.arange(len(layout.level_of_hour), dtype=np.int64)
+    return layout._replace(demand_mw=layout.demand_mw[:, layout.level_of_hour], level_of_hour=hours)
+
+
 def _with_levels(layout: Layout, demands_mw: list[Floats], hours: list[int]) -> Layout:
     """Each demand lasts for its number of hours. Their order has no meaning, so the units lose their ramps."""
     unit_data = layout.unit_data.copy()

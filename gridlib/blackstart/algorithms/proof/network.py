@@ -54,7 +54,7 @@ def short_loops(branches: Branches, longest: int | None = None) -> Loops:
         (nx.simple_cycles, (LONGEST_LOOP_WITH_CHORDS,)),
     ):
         for length in sorted({min(length, longest) for length in lengths}):
-            cycles = list(islice(search(graph, length), most))  # type: ignore[operator]
+            cycles = list(islice(search(graph, length), most))  # type: ignore[call-overload]
             by_branches.update({frozenset(map(frozenset, pairwise([*c, c[0]]))): c for c in cycles})
             if len(cycles) == most:  # On a dense grid the longer loops are too many to be of use.
                 break

@@ -1,4 +1,4 @@
-"""The master problem: the prices at which the sections in the pools give the highest bound.
+"""The prices at which the sections in the pools give the highest bound. This is the dual of the master problem.
 
 The bound has a kink wherever two sections tie, and the prices at a kink favour sections that the pools have missed.
 So each minimum is replaced by a soft minimum (a log-sum-exp). Its best prices keep every known section at a distance,
@@ -83,7 +83,7 @@ def sharp_step(shortlists: Sequence[Shortlist], buses: int, most_change_mwh: flo
     """
     best = [Shortlist(each.bits[:SECTIONS_TO_SHARPEN], each.cost_mwh[:SECTIONS_TO_SHARPEN]) for each in shortlists]
     members = sparse.csr_array(np.vstack([unpack(each.bits, buses) for each in best]), dtype=float)
-    of_unit = sparse.block_diag([np.ones((len(each.bits), 1)) for each in best])
+    of_unit = sparse.csr_array(np.repeat(np.eye(len(best)), [len(each.bits) for each in best], axis=0))
     lead = np.concatenate([each.cost_mwh - each.cost_mwh[0] for each in best]) / most_change_mwh
     reluctance = 1e-3  # Of equally good prices, take those nearest to the smooth ones.
     costs = np.r_[np.full(buses, reluctance - 1), np.full(buses, reluctance + 1), -np.ones(len(best))]

@@ -15,9 +15,10 @@ import highspy
 import numpy as np
 
 from gridlib.arrays import Floats, Ints, Records
-from gridlib.blackstart.algorithms.layout import RISE_MW, Layout
+from gridlib.blackstart.algorithms.layout import FALL_MW, RISE_MW, Layout
 from gridlib.blackstart.algorithms.proof import cuts
 from gridlib.blackstart.algorithms.proof.borders import IN, OUT
+from gridlib.blackstart.algorithms.proof.hours import with_a_level_an_hour
 from gridlib.blackstart.algorithms.proof.network import loops_inside
 from gridlib.blackstart.algorithms.proof.stations import Station
 from gridlib.solver import freed_threads
@@ -52,6 +53,8 @@ class SectionLp:
 
     def __init__(self, layout: Layout, station: Station, prices: Floats, state: Records) -> None:
         self.station = station
+        has_ramps = np.isfinite(layout.unit_data[station.number, [RISE_MW, FALL_MW]]).any()
+        layout = with_a_level_an_hour(layout) if has_ramps else layout
         self.buses, levels = layout.demand_mw.shape
         hours = np.bincount(layout.level_of_hour, minlength=levels)
         self.base_mw = layout.demand_mw.sum(axis=0).max() / self.buses or 1.0
@@ -82,8 +85,8 @@ class SectionLp:
         self.highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), costs)
         balances = _as_cuts(self._balances(state))
         self._add_rows(balances, lowest=0.0)
-        self.fixed_rows = int(balances.count[0])
-        self.known = _as_cuts([*self._switching_rows(), *self._ramp_rows(layout)])
+        self.fixed_rows = int(balances.size[0])
+        self.known = _as_cuts([*self._switching_rows(), *(self._ramp_rows() if has_ramps else [])])
         self.found = cuts.room_for_cuts(len(self.known.limit) + 200, len(self.known.column) + 50 * self.buses)
         self.idle_nodes = np.zeros(0, np.int64)
         self.size = self.fixed_rows + self.width
@@ -134,19 +137,16 @@ class SectionLp:
             rows.append(({self.shed[level, bus]: 1.0, bus: -self.demand[level, bus]}, 0.0))
         return rows
 
-    def _ramp_rows(self, layout: Layout) -> list[Row]:
-        """A layout with no ramps is one whose hours may be out of order."""
-        if np.isinf(layout.unit_data[self.station.number, RISE_MW : RISE_MW + 2]).all():
-            return []
+    def _ramp_rows(self) -> list[Row]:
         rows: list[Row] = []
-        for before, after in pairwise(self.output[layout.level_of_hour]):
+        for before, after in pairwise(self.output):
             for (unit, _), old, new in zip(self.station.units, before, after, strict=True):
                 rows.append(({new: 1.0, old: -1.0}, unit.most_rise_mw / self.base_mw))
                 rows.append(({old: 1.0, new: -1.0}, unit.most_fall_mw / self.base_mw))
-        return [(terms, limit) for terms, limit in rows if len(terms) == 2 and limit < np.inf]
+        return [(terms, limit) for terms, limit in rows if limit < np.inf]
 
     def _add_rows(self, rows: cuts.Cuts, lowest: float = -np.inf) -> None:
-        added = int(rows.count[0])
+        added = int(rows.size[0])
         entries = int(rows.first_entry[added])
         starts = rows.first_entry[:added].astype(np.int32)
         columns = rows.column[:entries].astype(np.int32)
@@ -167,7 +167,7 @@ class SectionLp:
                 return None
             solution = self.highs.getSolution()
             values = np.array(solution.col_value)
-            is_decided = is_whole(values[: self.buses]).all()
+            is_decided = bool(is_whole(values[: self.buses]).all())
             has_slowed = rounds >= least_rounds and bound_mwh - last_mwh < LEAST_GAIN * (cutoff_mwh - bound_mwh)
             if rounds == MOST_ROUNDS or (has_slowed and not is_decided) or not self._cut_off(values, is_decided):
                 break
@@ -205,19 +205,19 @@ class SectionLp:
     def _cut_off(self, values: Floats, is_decided: bool) -> bool:
         """Add the rows that these values break, and say whether there were any."""
         found = self.found
-        found.count[0] = 0
+        found.size[0] = 0
         station = self.station
         cuts.add_broken_rows(found, self.known, values, WHOLE if is_decided else 1e-4)
         for is_inside in (True, False):
             cuts.add_separator_cuts(found, station.view, values[: self.buses], is_inside)
         cuts.add_loop_cuts(found, self.branches, station.loops, self.columns, values, 2e-3)
-        if is_decided and not found.count[0]:
+        if is_decided and not found.size[0]:
             own_loops = loops_inside(self.branches, np.flatnonzero(values[: self.buses] > 0.5))
             cuts.add_loop_cuts(found, self.branches, own_loops, self.columns, values, WHOLE)
-        if found.count[0]:
+        if found.size[0]:
             self._add_rows(found)
-            self.idle_nodes = np.r_[self.idle_nodes, np.zeros(found.count[0], np.int64)]
-        return bool(found.count[0])
+            self.idle_nodes = np.r_[self.idle_nodes, np.zeros(found.size[0], np.int64)]
+        return bool(found.size[0])
 
     def forget_idle_cuts(self) -> None:
         """Call this once for each node. A cut is idle while its slack is in the basis."""
@@ -244,5 +244,5 @@ def _as_cuts(rows: list[Row]) -> cuts.Cuts:
         column=np.array([column for terms, _ in rows for column in terms], np.int64),
         coefficient=np.array([value for terms, _ in rows for value in terms.values()], float),
         limit=np.array([limit for _, limit in rows], float),
-        count=np.array([len(rows)], np.int64),
+        size=np.array([len(rows)], np.int64),
     )

@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gridlib.arrays import Ints
-from gridlib.blackstart.algorithms.layout import Layout, lay_out, to_owner, to_sections
+from gridlib.blackstart.algorithms.layout import FALL_MW, RISE_MW, Layout, lay_out, to_owner, to_sections
 from gridlib.blackstart.algorithms.population import MOST_BUS_MOVES, MOVES_A_BUS, THREADS
 from gridlib.blackstart.algorithms.proof.borders import FREE
 from gridlib.blackstart.algorithms.proof.generation import Generation
@@ -122,24 +122,34 @@ class Tree:
     def close_the_gap(self, threads: Executor) -> None:
         """First the root alone, on a few groups of hours. Then a growing tree, on as many as the proof needs."""
         self.threads = threads
+        usual_work = default_work(len(self.owner))
+        root = self._plant_root()
+        rounds = np.clip(SHARE_FOR_POOLS * usual_work / self.generation.work_a_round, *FIRST_ROUNDS)
+        first_effort = min(1.0, self.allowance.work / usual_work)
+        for effort, softest, hardest in ((first_effort, SOFT, FIRM), (2.0, FIRM, HARD)):
+            self._tune(root, round(effort * rounds), softest, hardest)
+            self._price([root], self.rough, self._target_mwh(), effort * usual_work, keep_on=True)
+            if self._must_end(share=0.5):  # Each pass is longer than the last, and a part of one proves nothing.
+                return
+        self._branch_to_a_proof(usual_work)
+
+    def _plant_root(self) -> Leaf:
+        """Choose the rough hours, and start the pools with the sections of the best split and of the nearest one."""
         self.rough = group_hours(self.layout, self.owner, FIRST_GROUPS, FIRST_LOSS * self.energy_mwh)
-        cores = to_owner(self.problem, self.layout, nearest_split(self.problem))
-        self.generation = Generation(self.rough, cores, threads, self.budget.seed)
+        has_ramps = np.isfinite(self.layout.unit_data[:, [RISE_MW, FALL_MW]]).any()
+        if has_ramps and _shed_mwh(self.rough, self.owner) < self.least_mwh / 2:
+            self.rough = self.layout  # Ramps cause most of the shed, so a bound without them is of little use.
+        nearest = to_owner(self.problem, self.layout, nearest_split(self.problem))
+        self.generation = Generation(self.rough, nearest, self.threads, self.budget.seed)
         for unit in self.generation.units:
             self.generation.add(unit, [self.owner == unit])
-        root = Leaf(root_states(self.stations), self.generation.energy_mwh / 2, 0.0)
-        self.leaves = [root]
+        self.leaves = [Leaf(root_states(self.stations), self.generation.energy_mwh / 2, 0.0)]
+        return self.leaves[0]
 
-        usual_work = default_work(len(self.owner))
-        rounds = np.clip(SHARE_FOR_POOLS * usual_work / self.generation.work_a_round, *FIRST_ROUNDS)
-        first_length = min(1.0, self.allowance.work / usual_work)
-        for length, softest, hardest in ((first_length, SOFT, FIRM), (2.0, FIRM, HARD)):
-            self._tune(root, round(length * rounds), softest, hardest)
-            self._price([root], self.rough, self._target_mwh(), length * usual_work, keep_on=True)
-            if self._must_end(share=0.5):  # Each stage is longer than the last, and a part of one proves nothing.
-                return
-
-        self._regroup(group_hours(self.layout, self.owner, MOST_BINS, self.rounding_mwh / 10))
+    def _branch_to_a_proof(self, usual_work: float) -> None:
+        """Each pass may have twice as many leaves as the last, and prices them as far as their estimates allow."""
+        if self.rough is not self.layout:
+            self._regroup(group_hours(self.layout, self.owner, MOST_BINS, self.rounding_mwh / 10))
         most_leaves = FIRST_LEAVES
         while not self._must_end():
             if self.generation.layout is not self.layout and self._is_too_rough():
@@ -186,12 +196,9 @@ class Tree:
 
     def _is_too_rough(self) -> bool:
         """Whether some split seems to beat the best one, only because the hours are grouped."""
-        layout = self.generation.layout
         splits = [self.owner, *(rounded_split(self.views, leaf) for leaf in self.leaves)]
-        sheds_mwh = (
-            sum(section_shed_mwh(layout, unit, owner == unit) for unit in self.generation.units) for owner in splits
-        )
-        return min(sheds_mwh) < self.least_mwh - 0.4 * self.rounding_mwh
+        least_mwh = min(_shed_mwh(self.generation.layout, owner) for owner in splits)
+        return least_mwh < self.least_mwh - 0.4 * self.rounding_mwh
 
     def _regroup(self, layout: Layout) -> None:
         self.generation = self.generation.renewed(layout, self.leaves)
@@ -297,3 +304,7 @@ class Tree:
             self.reported_gap_mwh = gap_mwh
             bound_pct = 100 * (self.dark_mwh + self.bound_mwh) / self.problem.energy_mwh()
             self.budget.report(f"no split sheds less than {np.floor(1000 * bound_pct) / 1000:.3f} %")
+
+
+def _shed_mwh(layout: Layout, owner: Ints) -> float:
+    return sum(section_shed_mwh(layout, unit, owner == unit) for unit in range(len(layout.unit_bus)))
