@@ -129,21 +129,31 @@ def customer_minutes():
     ]
 
 
+def black_start_command(arguments):
+    (row,) = (row for row in ledger.benchmark("blackstart")["commands"] if row["task"].endswith(arguments))
+    return row
+
+
 def black_start_search():
     figures = ledger.benchmark("blackstart")
     search = measured("blackstart", "fast path", buses=118)
+    default = black_start_command("ieee118 --profile ieee118")
+    assert figures["proof"]["shed_proved"]
     return [
         f"On {search['buses']} buses",
         f"search sheds {search['shed_pct']:.1f} %",
         f"nearest unit sheds {figures['nearest_pct']:.1f} %",
-        f"less than {rounded_down(figures['proof']['bound_pct'])} %",
+        f"takes {math.ceil(default['seconds'])} s",
+        f"less than {rounded_down(default['bound_pct'])} %",
+        f"in {math.ceil(figures['proof']['seconds'])} s",
     ]
 
 
 def black_start_mpec():
-    figures = ledger.benchmark("blackstart")
-    assert measured("blackstart", "MPEC", buses=118)["shed_pct"] == figures["nearest_pct"]
-    return [f"finds no better one in {figures['time_limits_s']['118']} s"]
+    solved = black_start_command("ieee30 --profile day --method mpec")
+    assert (solved["solver_status"], solved["start"], solved["shed_proved"]) == ("optimal", "none", True)
+    assert black_start_command("ieee118 --profile ieee118 --method mpec")["violation"] < 1e-6
+    return [f"on 30 buses in {math.ceil(solved['seconds'])} s", "On 118 buses"]
 
 
 SOURCES = [

@@ -142,9 +142,8 @@ def _split_for_peak(problem: Problem, form: Form, limit: float, budget: Budget) 
     budget.report("solving the MPEC for the peak hour")
     peak = problem.in_hours([int(problem.demand_mw(problem.reachable).sum(axis=1).argmax())])
     try:
-        return simulate(
-            problem, milp.solve_mpec(build(peak), _solver(budget), ON_LOAD, limit, form=form).sections
-        ).sections
+        solution = milp.solve_mpec(build(peak), _solver(budget), ON_LOAD, limit, form=form)
+        return simulate(problem, solution.sections).sections
     except (InfeasibleError, NoSolutionError, SolverError):
         return None
 
@@ -165,7 +164,7 @@ def _solve_and_verify(
     bound = bound_for(dispatch, bound_nodes, budget, sheds_least=not model.problem.critical)
     is_verified = not model.problem.critical and _as_split(dispatch, bound).shed_proved
     rival = simulate(model.problem, bound.sections) if bound.sections and bound_nodes == math.inf else dispatch
-    if claims_proof and not is_verified:
+    if claims_proof and not is_verified and _has_sure_flow_limits(model):
         budget.report("verifying the limit on the multipliers")
         with suppress(NoSolutionError):
             single = milp.solve(model, _solver(budget), ON_LOAD, start=dispatch.sections)
@@ -209,6 +208,12 @@ def _solve(model: Model, start: Sections | None, form: Form, limit: float, solve
         if start is None:
             raise
         return None
+
+
+def _has_sure_flow_limits(model: Model) -> bool:
+    """Beside a negative reactance, the limit that `flow_limits` gives to an unlimited line is a guess too."""
+    lines = model.line.values()
+    return all(line.reactance_pu > 0 for line in lines) or all(line.limit_mw for line in lines)
 
 
 def _as_split(dispatch: Dispatch, bound: Bound) -> MpecSplit:

@@ -182,3 +182,15 @@ def test_a_profile_and_a_demand_that_number_their_hours_differently_are_refused(
 def test_a_ramp_up_alone_asks_for_the_ramp_down(gridlib):
     Path("units.csv").write_text("unit,bus,min_mw,max_mw,ramp_up_mw_per_h,cost_per_mwh\nA,1,0,500,10,1")
     assert '"ramp_down_mw_per_h" is missing' in gridlib("blackstart", "six-bus", "units.csv").err
+
+
+def test_a_bound_that_leaves_a_gap_is_written_as_json(gridlib):
+    found = gridlib("blackstart", "ieee118", "--profile", "ieee118", "--effort", 0.3, "--json").json
+    assert (found["bound_method"], found["shed_proved"]) == ("branch and price", False)
+    assert 0.02 * found["demand_mwh"] < found["bound_mwh"] < found["shed_mwh"]
+
+
+def test_a_negative_reactance_is_named_as_the_cause_of_a_weak_bound(gridlib):
+    done = gridlib("blackstart", "ieee300", "--effort", 0.002, "--json")
+    assert done.json["bound_method"] == "maximum flow"
+    assert "is negative" in done.err

@@ -75,7 +75,7 @@ def branch_and_price(
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(THREADS) as threads, budget.track("proving a bound"):
         tree = Tree(problem, start, allowance, budget, longest_loop)
         tree.close_the_gap(threads)
-    return tree.dark_mwh + tree.bound_mwh, to_sections(problem, tree.layout, tree.owner)
+    return float(tree.dark_mwh + tree.bound_mwh), to_sections(problem, tree.layout, tree.owner)
 
 
 class Tree:
