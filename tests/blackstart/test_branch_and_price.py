@@ -66,10 +66,11 @@ def test_pricing_finds_the_least_reduced_cost_of_all_sections_with_no_help_from_
                 costs.append(dispatch_section(problem, unit, buses).goals.shed_mwh - sum(map(price_of.get, buses)))
             except InfeasibleError:
                 continue
-        search = Pricing(layout, station, np.array(list(price_of.values())), states[station.number], 1e6)
+        prices = np.array(list(price_of.values()))
+        search = Pricing(layout, station, prices, states[station.number], 1e6, Effort().start())
         while search.gap_mwh > 0:
             assert search.bound_mwh <= min(costs) + 1e-6
-            search.advance(1, lambda: False)
+            search.advance(1)
         assert search.bound_mwh == pytest.approx(min(costs), abs=2e-3)
 
 

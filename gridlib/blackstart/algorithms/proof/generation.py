@@ -9,7 +9,7 @@ A step of the prices looks only at each unit's *shortlist*, which is the best fe
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
@@ -76,7 +76,7 @@ class Generation:
                 least_mwh = min(least_mwh, shed_mwh - leaf.prices[section].sum())
         return float(least_mwh)
 
-    def renewed(self, layout: Layout, leaves: Sequence[Leaf]) -> Generation:
+    def renewed(self, layout: Layout, leaves: Sequence[Leaf], must_stop: Callable[[], bool]) -> Generation:
         """New pools, for the same hours or for others, that start with the leaves' best sections."""
         new = Generation(layout, self.owner, self.threads, int(self.random.integers(2**31)))
         new.work = self.work
@@ -84,7 +84,9 @@ class Generation:
         def carry_over(unit: int) -> None:
             for leaf in leaves:
                 best = self._shortlist(leaf, unit, KEPT_ON_RENEWAL // len(leaves) + 1)
-                pool.add_all(layout, new.pools[unit], unit, pool.unpack(best.bits, self.buses))
+                for batch in np.array_split(pool.unpack(best.bits, self.buses), len(best.bits) // SHORTLISTED + 1):
+                    if not must_stop():
+                        pool.add_all(layout, new.pools[unit], unit, batch)
 
         list(self.threads.map(carry_over, self.units))
         return new

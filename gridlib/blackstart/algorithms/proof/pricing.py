@@ -6,7 +6,6 @@ The search can pause at any node. Its bound is valid throughout, and rises as th
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -17,6 +16,8 @@ from gridlib.blackstart.algorithms.layout import Layout
 from gridlib.blackstart.algorithms.proof.borders import FREE, IN, OUT, settle
 from gridlib.blackstart.algorithms.proof.section_lp import Answer, SectionLp, is_whole
 from gridlib.blackstart.algorithms.proof.stations import Station
+from gridlib.effort import Budget
+from gridlib.errors import StoppedError
 
 ROUNDS_AT_ROOT = 3
 MOST_TRIALS = 2
@@ -39,9 +40,11 @@ class Node:
 class Pricing:
     """One search. No section that it has finished with has a reduced cost below `cutoff_mwh`."""
 
-    def __init__(self, layout: Layout, station: Station, prices: Floats, state: Records, known_mwh: float) -> None:
+    def __init__(
+        self, layout: Layout, station: Station, prices: Floats, state: Records, known_mwh: float, budget: Budget
+    ) -> None:
         self.station = station
-        self.lp = SectionLp(layout, station, prices, state)
+        self.lp = SectionLp(layout, station, prices, state, budget)
         self.cutoff_mwh = known_mwh - station.tie_mwh
         self.ranks = count(0, -1)
         with_no_shed_mwh = -float(np.where(state == FREE, np.maximum(prices, 0), prices * state).sum())
@@ -68,16 +71,19 @@ class Pricing:
         """Take note that some section has this reduced cost. Only better ones are now of interest."""
         self.cutoff_mwh = min(self.cutoff_mwh, known_mwh - self.station.tie_mwh)
 
-    def advance(self, work: float, must_stop: Callable[[], bool]) -> None:
+    def advance(self, work: float) -> None:
         """Search until about this much more work is done."""
         last_work = self.lp.work + work
-        while self.gap_mwh > 0 and self.lp.work < last_work and not must_stop():
+        while self.gap_mwh > 0 and self.lp.work < last_work:
             node = self.diving or heapq.heappop(self.open)
             self.diving = None
             if node.bound_mwh >= self.cutoff_mwh:
                 continue
             try:
                 self._visit(node)
+            except StoppedError:
+                heapq.heappush(self.open, node)
+                return
             except ArithmeticError:  # The solver has failed, so all that is known of this node is its parent's bound.
                 self.cutoff_mwh = node.bound_mwh
 

@@ -21,7 +21,8 @@ from gridlib.blackstart.algorithms.proof.borders import IN, OUT
 from gridlib.blackstart.algorithms.proof.hours import with_a_level_an_hour
 from gridlib.blackstart.algorithms.proof.network import loops_inside
 from gridlib.blackstart.algorithms.proof.stations import Station
-from gridlib.solver import freed_threads
+from gridlib.effort import Budget
+from gridlib.solver import LEAST_TIME_S, freed_threads
 
 Row = tuple[dict[int, float], float]
 """Coefficients by column, and the most that their sum may be."""
@@ -51,8 +52,9 @@ class Answer(NamedTuple):
 class SectionLp:
     """Power is counted in mean loads, and energy in the mean energy of a bus, so that all numbers are near 1."""
 
-    def __init__(self, layout: Layout, station: Station, prices: Floats, state: Records) -> None:
+    def __init__(self, layout: Layout, station: Station, prices: Floats, state: Records, budget: Budget) -> None:
         self.station = station
+        self.budget = budget
         has_ramps = np.isfinite(layout.unit_data[station.number, [RISE_MW, FALL_MW]]).any()
         layout = with_a_level_an_hour(layout) if has_ramps else layout
         self.buses, levels = layout.demand_mw.shape
@@ -188,6 +190,8 @@ class SectionLp:
         most_iterations = MOST_ITERATIONS_A_VARIABLE * (highs.getNumRow() + self.width)
         highs.setOptionValue("simplex_iteration_limit", most_iterations)
         for method in ("simplex", "ipm"):  # The simplex method can go round in circles where many prices are 0.
+            self.budget.check()
+            highs.setOptionValue("time_limit", highs.getRunTime() + self.budget.seconds_left + LEAST_TIME_S)
             highs.setOptionValue("solver", method)
             highs.run()
             if freed_threads(highs):
@@ -200,6 +204,7 @@ class SectionLp:
             if end in (END.kInfeasible, END.kObjectiveBound):
                 return np.inf
             highs.clearSolver()
+        self.budget.check()
         raise ArithmeticError(highs.modelStatusToString(end))
 
     def _cut_off(self, values: Floats, is_decided: bool) -> bool:

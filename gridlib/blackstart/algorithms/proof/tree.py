@@ -174,7 +174,9 @@ class Tree:
     def _tune(self, leaf: Leaf, rounds: int, softest: float, hardest: float) -> None:
         """Generate sections and improve the prices. Then see whether the best sections suggest a better split."""
         if self.generation.is_full:
-            self.generation = self.generation.renewed(self.generation.layout, [*self.leaves, leaf])
+            self.generation = self.generation.renewed(
+                self.generation.layout, [*self.leaves, leaf], self.budget.must_stop
+            )
         softness = np.geomspace(softest, hardest, max(2, round(rounds * min(1, len(self.owner) / 60))))
         self.generation.tune(leaf, takewhile(lambda _: not self._must_end(), softness), hardest)
         self._replay(rounded_split(self.views, leaf))
@@ -201,7 +203,7 @@ class Tree:
         return least_mwh < self.least_mwh - 0.4 * self.rounding_mwh
 
     def _regroup(self, layout: Layout) -> None:
-        self.generation = self.generation.renewed(layout, self.leaves)
+        self.generation = self.generation.renewed(layout, self.leaves, self.budget.must_stop)
         for leaf in self.leaves:
             if leaf.bound_mwh < self.goal_mwh:
                 self._tune(leaf, ROUNDS_A_LEAF, FIRM, HARD)
@@ -283,13 +285,13 @@ class Tree:
 
     def _start_pricing(self, leaf: Leaf, layout: Layout, station: Station) -> Pricing:
         known_mwh = self.generation.least_cost_mwh(leaf, station.number)
-        return Pricing(layout, station, leaf.prices, leaf.states[station.number], known_mwh)
+        return Pricing(layout, station, leaf.prices, leaf.states[station.number], known_mwh, self.budget)
 
     def _take_turn(self, chosen: list[tuple[Leaf, Pricing]], work: float) -> None:
         searches = [search for _, search in chosen]
         self.pricing_work -= sum(search.lp.work for search in searches)
         self.nodes -= sum(search.nodes for search in searches)
-        list(self.threads.map(lambda search: search.advance(work, self.budget.must_stop), searches))
+        list(self.threads.map(lambda search: search.advance(work), searches))
         self.pricing_work += sum(search.lp.work for search in searches)
         self.nodes += sum(search.nodes for search in searches)
         for leaf, search in chosen:
