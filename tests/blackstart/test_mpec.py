@@ -50,7 +50,7 @@ def test_either_form_keeps_a_starting_split_with_no_search_of_its_own(form):
 
 
 def needs_large_multipliers():
-    """The best split has a congested loop, whose voltage law has a multiplier of 10. Cutting the loop sheds more."""
+    """The best split has a congested loop, whose voltage law has a multiplier of 5. Cutting the loop sheds more."""
     lines = [Line("1", "2", 0.1, 50), Line("1", "3", 0.1), Line("2", "3", 0.1), Line("2", "4", 0.1)]
     return Problem(Grid({"1": 0, "2": 90, "3": 90, "4": 0}, lines), [Unit("G", "1", 0, 500), Unit("H", "4", 0, 10)])
 
