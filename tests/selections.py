@@ -1,12 +1,13 @@
 """Small random problems for the blocks, and every selection of one."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from gridlib.blocks import Demand, Feeder, Problem, Scheme, simulate
-from gridlib.blocks.simulator import misplaced_feeders
+from gridlib.blocks.simulator import misplaced_feeders, selection_faults
 
 SCHEMES = (
     Scheme((30, 20), 7),
@@ -32,9 +33,22 @@ def random_problem(seed, feeders=7, periods=6):
     return Problem(Demand(times, names, mw.round(2)), listed, SCHEMES[seed % len(SCHEMES)])
 
 
+def with_costs_by_block(problem, seed):
+    """About half of the costs differ in a block, and the last feeder can be flexible in the last block only."""
+    random = np.random.default_rng(seed)
+    blocks = range(1, len(problem.scheme.targets_pct) + 1)
+
+    def some_costs():
+        return {block: float(random.integers(5, 70)) for block in blocks if random.random() < 0.5}
+
+    feeders = [replace(f, cost_by_block=some_costs(), cost_flexible_by_block=some_costs()) for f in problem.feeders]
+    feeders[-1] = replace(feeders[-1], cost_flexible=None, cost_flexible_by_block={blocks[-1]: 7.0})
+    return replace(problem, feeders=feeders)
+
+
 def all_selections(problem):
     """Each with its replay."""
     for relays in product([None, *problem.scheme.relays], repeat=len(problem.feeders)):
         selection = {feeder.name: relay for feeder, relay in zip(problem.feeders, relays, strict=True) if relay}
-        if not misplaced_feeders(problem, selection):
+        if not (misplaced_feeders(problem, selection) or selection_faults(problem, selection)):
             yield selection, simulate(problem, selection)

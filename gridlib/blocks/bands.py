@@ -38,9 +38,9 @@ def list_bands(problem: Problem) -> list[Band]:
         add(block - 1, (role,), "", parts[block - 1] if flexible else targets[block - 1] - parts[block - 1])
     for number, region in enumerate(problem.regions):
         if scheme.regional == "total":
-            add(len(targets) + number, tuple(range(len(scheme.relays))), region, sum(targets))
+            add(len(targets) + number, tuple(range(len(scheme.relays))), region, sum(scheme.targets_in(region)))
         else:
-            for b, target in enumerate(targets):
+            for b, target in enumerate(scheme.targets_in(region)):
                 add(b, tuple(range(b, len(scheme.relays), len(targets))), region, target)
     return bands
 
@@ -50,8 +50,8 @@ def role_costs(problem: Problem) -> Floats:
     relays = problem.scheme.relays
     costs = np.zeros((len(problem.feeders), len(relays) + 1))
     for j, feeder in enumerate(problem.feeders):
-        flexible = np.inf if feeder.cost_flexible is None else feeder.cost_flexible
-        costs[j, :-1] = [np.inf if feeder.excluded else flexible if relay.flexible else feeder.cost for relay in relays]
+        offers = (None if feeder.excluded else feeder.cost_with(relay) for relay in relays)
+        costs[j, :-1] = [np.inf if cost is None else cost for cost in offers]
         costs[j, -1] = np.inf if feeder.preselected else 0
     return costs
 

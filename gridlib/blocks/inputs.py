@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridlib.arrays import Floats
-from gridlib.errors import out_of_range, refuse, some
+from gridlib.errors import did_you_mean, out_of_range, refuse, some
 
 MOST_READINGS = 120_000_000
 MOST_BLOCKS = 32
@@ -102,11 +102,13 @@ class Feeder:
     voll
         Its value of lost load, for each MWh. Only the paper's ranking uses it.
     cost_flexible
-        All that it costs with a flexible relay. Without this, it cannot have one.
+        All that it costs with a flexible relay. Without such a cost, it cannot have one.
     preselected
         Whether it must have a relay.
     excluded
         Whether it must have none.
+    cost_by_block, cost_flexible_by_block
+        Costs that replace `cost` and `cost_flexible` in some blocks, by the block's number, such as `{1: 900}`.
     """
 
     name: str
@@ -116,13 +118,37 @@ class Feeder:
     cost_flexible: float | None = None
     preselected: bool = False
     excluded: bool = False
+    cost_by_block: Mapping[int, float] = field(default_factory=dict, hash=False)
+    cost_flexible_by_block: Mapping[int, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "cost_by_block", dict(self.cost_by_block))
+        object.__setattr__(self, "cost_flexible_by_block", dict(self.cost_flexible_by_block))
+        amounts = {"cost": self.cost, "voll": self.voll, "cost_flexible": self.cost_flexible}
+        amounts |= {f"cost_block_{b}": cost for b, cost in self.cost_by_block.items()}
+        amounts |= {f"cost_flexible_block_{b}": cost for b, cost in self.cost_flexible_by_block.items()}
         refuse(
             None if self.name else "a feeder needs a name.",
-            *(out_of_range(n, getattr(self, n), at_least=0, at_most=1e12) for n in ("cost", "voll", "cost_flexible")),
+            *(out_of_range(name, amount, at_least=0, at_most=1e12) for name, amount in amounts.items()),
+            *(
+                f'feeder "{self.name}" has a cost for block {b!r}, but blocks are numbered from 1 to {MOST_BLOCKS}.'
+                for b in {**self.cost_by_block, **self.cost_flexible_by_block}
+                if b not in range(1, MOST_BLOCKS + 1)
+            ),
             f'feeder "{self.name}" is both preselected and excluded.' if self.preselected and self.excluded else None,
         )
+
+    def cost_with(self, relay: Relay) -> float | None:
+        """All that it costs with a relay, or None if it has no cost for that relay and so cannot have it.
+
+        Parameters
+        ----------
+        relay
+            The block, and the kind of relay.
+        """
+        if relay.flexible:
+            return self.cost_flexible_by_block.get(relay.block, self.cost_flexible)
+        return self.cost_by_block.get(relay.block, self.cost)
 
 
 @dataclass(frozen=True)
@@ -144,6 +170,10 @@ class Scheme:
         Hold the targets within every region too: for each of the "blocks", or for their "total".
     regional_tolerance_pct
         The tolerance in a region, in percentage points. The default is `tolerance_pct`.
+    regional_targets_pct
+        For the regions whose targets differ from the system's, each block's share of that region's demand, such as
+        `{"north": [12, 10, 6, 6]}`. For the "total", one number will do. This needs `regional`. The system's own
+        targets still hold.
     """
 
     targets_pct: Sequence[float] = (10.0, 10.0, 6.0, 6.0)
@@ -152,17 +182,19 @@ class Scheme:
     flexible_targets_pct: Sequence[float] = ()
     regional: Literal["blocks", "total"] | None = None
     regional_tolerance_pct: float | None = None
+    regional_targets_pct: Mapping[str, Sequence[float]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         targets = tuple(self.targets_pct)
         flexible = tuple(self.flexible_targets_pct)
         object.__setattr__(self, "targets_pct", targets)
         object.__setattr__(self, "flexible_targets_pct", flexible)
-        listed = ", ".join(f"{target:g}" for target in targets)
+        by_region = {region: tuple(np.ravel(own).tolist()) for region, own in self.regional_targets_pct.items()}
+        object.__setattr__(self, "regional_targets_pct", by_region)
         refuse(
             out_of_range("the number of blocks", len(targets), at_least=1, at_most=MOST_BLOCKS),
             *(out_of_range(f"the target of block {b}", target, above=0) for b, target in enumerate(targets, start=1)),
-            f"the targets ({listed}) add up to {sum(targets):g} %, above 100 %." if sum(targets) > 100 + 1e-9 else None,
+            _above_the_whole("the targets", targets),
             out_of_range("the tolerance", self.tolerance_pct, at_least=0, at_most=100),
             out_of_range("the regional tolerance", self.regional_tolerance_pct, at_least=0, at_most=100),
             out_of_range("max_violations", self.max_violations, at_least=0),
@@ -172,7 +204,31 @@ class Scheme:
                 for b, (part, whole) in enumerate(zip(flexible, targets, strict=False), start=1)
             ),
             None if self.regional in (None, "blocks", "total") else 'regional must be "blocks" or "total".',
+            'targets for a region need regional to be "blocks" or "total".'
+            if by_region and not self.regional
+            else None,
+            *(fault for region in by_region for fault in self._faults_in(region)),
         )
+
+    def _faults_in(self, region: str) -> list[str | None]:
+        own = self.targets_in(region)
+        blocks = len(self.targets_pct)
+        fits = len(own) == blocks or (len(own) == 1 and self.regional == "total")
+        return [
+            None if fits else f'region "{region}" needs a target for each of the {blocks} blocks, and has {len(own)}.',
+            *(out_of_range(f'a target of region "{region}"', target, at_least=0) for target in own),
+            _above_the_whole(f'the targets of region "{region}"', own),
+        ]
+
+    def targets_in(self, region: str) -> Sequence[float]:
+        """A region's own targets if it has any, and otherwise the system's.
+
+        Parameters
+        ----------
+        region
+            The region's name.
+        """
+        return self.regional_targets_pct.get(region, self.targets_pct)
 
     @property
     def relays(self) -> tuple[Relay, ...]:
@@ -184,6 +240,12 @@ class Scheme:
     def leeway_in_regions_pct(self) -> float:
         """The regional tolerance, which is by default the system's."""
         return self.tolerance_pct if self.regional_tolerance_pct is None else self.regional_tolerance_pct
+
+
+def _above_the_whole(subject: str, targets_pct: Sequence[float]) -> str | None:
+    listed = ", ".join(f"{target:g}" for target in targets_pct)
+    total_pct = sum(targets_pct)
+    return f"{subject} ({listed}) add up to {total_pct:g} %, above 100 %." if total_pct > 100 + 1e-9 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,10 +278,16 @@ class Problem:
                 f.name for f in self.feeders if self.scheme.regional and not f.region
             ],
         }
-        lacks_costs = self.scheme.flexible_targets_pct and all(f.cost_flexible is None for f in self.feeders)
+        flexible = [relay for relay in self.scheme.relays if relay.flexible]
+        lacks_costs = flexible and all(f.cost_with(relay) is None for f in self.feeders for relay in flexible)
         refuse(
             *(f"{fault}: {some(names, 20)}." for fault, names in lists.items() if names),
             "flexible targets need a cost_flexible for the feeders that can be flexible." if lacks_costs else None,
+            *(
+                f'region "{region}" has targets, but no feeder.{did_you_mean(region, self.regions)}'
+                for region in self.scheme.regional_targets_pct
+                if region not in self.regions
+            ),
         )
         refuse(
             *(

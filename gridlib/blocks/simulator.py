@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridlib.arrays import Floats, Records
-from gridlib.blocks.inputs import Problem, Selection
+from gridlib.blocks.inputs import Problem, Relay, Selection
 from gridlib.errors import did_you_mean, refuse, some
 from gridlib.results import Rows, Tabular
 
@@ -101,7 +101,7 @@ def simulate(problem: Problem, selection: Selection) -> Replay:
             block, flexible = selection[feeder.name]
             in_block[j, block - 1] = 1
             is_flexible[j] = flexible
-            costs.append(feeder.cost_flexible or 0.0 if flexible else feeder.cost)
+            costs.append(feeder.cost_with(Relay(block, flexible)) or 0.0)
 
     def share_pct(counted: Floats, region: str = "") -> Floats:
         return (
@@ -119,11 +119,12 @@ def simulate(problem: Problem, selection: Selection) -> Replay:
         violated = strays(flexible_part, parts) | strays(whole - flexible_part, targets - parts)
     for region in problem.regions:
         local = share_pct(in_block, region)
+        local_targets = np.array(scheme.targets_in(region))
         leeway = scheme.leeway_in_regions_pct
         if scheme.regional == "blocks":
-            violated |= strays(local, targets, leeway)
+            violated |= strays(local, local_targets, leeway)
         else:
-            violated = np.column_stack([violated, strays(local.sum(axis=1), targets.sum(), leeway)])
+            violated = np.column_stack([violated, strays(local.sum(axis=1), local_targets.sum(), leeway)])
     return Replay(problem, math.fsum(costs), whole, flexible_part, violated)
 
 
@@ -137,8 +138,8 @@ def selection_faults(problem: Problem, selection: Selection) -> list[str]:
             faults.append(f'there is no feeder "{name}".{did_you_mean(name, feeders) if len(faults) < 20 else ""}')
         elif block not in range(1, blocks + 1):
             faults.append(f'feeder "{name}" is in block {block}, but the blocks are 1 to {blocks}.')
-        elif flexible and feeders[name].cost_flexible is None:
-            faults.append(f'feeder "{name}" has a flexible relay, but no cost_flexible.')
+        elif feeders[name].cost_with(Relay(block, flexible)) is None:
+            faults.append(f'feeder "{name}" has a flexible relay, but no cost_flexible for its block.')
     return faults
 
 

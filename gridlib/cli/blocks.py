@@ -45,6 +45,13 @@ def register(commands: Commands) -> None:
         type=str.lower,
         help="hold each block, or their total, in each region",
     )
+    add(
+        "--regional-targets",
+        action="append",
+        default=[],
+        metavar="REGION=LIST",
+        help="one region's own targets, such as north=12,10,6,6; repeat it for each (default --targets)",
+    )
     add("--regional-tolerance", type=float, metavar="POINTS", help="the tolerance in a region (default --tolerance)")
     add("--margin", type=float, default=0.0, metavar="POINTS", help="search within a band that is this much narrower")
     add(
@@ -116,7 +123,7 @@ def _read(options: argparse.Namespace, conventions: Conventions) -> tuple[Proble
     from dataclasses import replace
 
     from gridlib.blocks import Problem, stand_in
-    from gridlib.files.blocks import read_feeders, with_listed_names
+    from gridlib.files.blocks import read_feeders, unused_cost_columns, with_listed_names
     from gridlib.files.cases import STAND_INS
     from gridlib.files.demand import demand_files, read_demand
 
@@ -142,6 +149,8 @@ def _read(options: argparse.Namespace, conventions: Conventions) -> tuple[Proble
         except InputError as error:
             order = [f"{last} was read as FEEDERS, which comes after DEMAND."] if "no header has" in str(error) else []
             raise InputError(*error.faults, *order) from None
+        if not options.check and (unused := unused_cost_columns(feeders, scheme)):
+            warn(f"{last}: the targets have no such block or flexible part, so these are not used: {some(unused)}.")
         problem = on_demand(sources)
     return problem, on_demand(options.test) if options.test else None
 
@@ -154,8 +163,9 @@ def _scheme(options: argparse.Namespace) -> Scheme:
         tolerance_pct=options.tolerance,
         max_violations=options.max_violations,
         flexible_targets_pct=options.flexible_targets,
-        regional=options.regional,
+        regional=options.regional or ("blocks" if options.regional_targets else None),
         regional_tolerance_pct=options.regional_tolerance,
+        regional_targets_pct=_regional_targets(options.regional_targets),
     )
     refuse(
         out_of_range(
@@ -163,12 +173,28 @@ def _scheme(options: argparse.Namespace) -> Scheme:
         ),
         *(out_of_range("--front", count, at_least=0) for count in options.front),
         "--regional-tolerance needs --regional."
-        if options.regional_tolerance is not None and not options.regional
+        if options.regional_tolerance is not None and not scheme.regional
         else None,
     )
     if min(scheme.targets_pct) <= scheme.tolerance_pct:
         warn("a target is no more than the tolerance, so an empty block meets it. Targets are in per cent, as 10,6.")
     return scheme
+
+
+def _regional_targets(given: list[str]) -> dict[str, tuple[float, ...]]:
+    targets: dict[str, tuple[float, ...]] = {}
+    for text in given:
+        region, _, numbers = (part.strip() for part in text.rpartition("="))
+        unclear = f'--regional-targets is "{text}", but must be a region and its targets, such as north=12,10,6,6.'
+        refuse(
+            None if region else unclear,
+            f'--regional-targets names "{region}" more than once.' if region in targets else None,
+        )
+        try:
+            targets[region] = arguments.numbers(numbers)
+        except ValueError:
+            raise InputError(unclear) from None
+    return targets
 
 
 def _check(problem: Problem, selection: Selection, path: str) -> Allocation:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from gridlib.blocks.inputs import Demand, Feeder, Relay, Selection
+from gridlib.blocks.inputs import MOST_BLOCKS, Demand, Feeder, Relay, Scheme, Selection
 from gridlib.errors import InputError, refuse
 from gridlib.files.conventions import Conventions, Warn, log_warning
 from gridlib.files.demand.quantities import bare_name
@@ -16,7 +16,14 @@ from gridlib.files.tables import PathName, Row, read_layout
 __all__ = ["read_feeders", "read_selection", "write_feeders", "write_selection"]
 
 OPTIONAL = ("region", "voll", "cost_flexible", "preselected", "excluded")
-FEEDERS = Layout("feeders", ("feeder", "cost"), OPTIONAL, text=("feeder", "region", "preselected", "excluded"))
+COST_IN_BLOCK = {block: f"cost_block_{block}" for block in range(1, MOST_BLOCKS + 1)}
+COST_FLEXIBLE_IN_BLOCK = {block: f"cost_flexible_block_{block}" for block in range(1, MOST_BLOCKS + 1)}
+FEEDERS = Layout(
+    "feeders",
+    ("feeder", "cost"),
+    (*OPTIONAL, *COST_IN_BLOCK.values(), *COST_FLEXIBLE_IN_BLOCK.values()),
+    text=("feeder", "region", "preselected", "excluded"),
+)
 SELECTION = Layout("selection", ("feeder", "block"), ("flexible",), text=("feeder", "flexible"))
 
 
@@ -34,16 +41,30 @@ def read_feeders(path: PathName, *, conventions: Conventions = Conventions(), wa
     """
     table = read_layout(path, FEEDERS, conventions, warn)
 
+    def by_block(row: Row, columns: Mapping[int, str]) -> dict[int, float]:
+        filled = {block: column for block, column in columns.items() if row.text(column)}
+        return dict(zip(filled, row.numbers(*filled.values()), strict=True))
+
     def feeder(row: Row) -> Feeder:
-        name = row.key("feeder")
-        (cost,) = row.numbers("cost")
-        voll = row.optional_number("voll")
-        cost_flexible = row.optional_number("cost_flexible")
         return Feeder(
-            name, cost, row.text("region"), voll, cost_flexible, row.truth("preselected"), row.truth("excluded")
+            name=row.key("feeder"),
+            cost=row.numbers("cost")[0],
+            region=row.text("region"),
+            voll=row.optional_number("voll"),
+            cost_flexible=row.optional_number("cost_flexible"),
+            preselected=row.truth("preselected"),
+            excluded=row.truth("excluded"),
+            cost_by_block=by_block(row, COST_IN_BLOCK),
+            cost_flexible_by_block=by_block(row, COST_FLEXIBLE_IN_BLOCK),
         )
 
-    return table.convert(feeder)
+    feeders = table.convert(feeder)
+    table.say_blanks(dict.fromkeys(COST_IN_BLOCK.values(), "the feeder's cost"))
+    table.say_blanks(
+        dict.fromkeys(COST_FLEXIBLE_IN_BLOCK.values(), "the feeder's cost_flexible"),
+        matters=lambda row: bool(row.text("cost_flexible")),
+    )
+    return feeders
 
 
 def write_feeders(path: PathName, feeders: Sequence[Feeder]) -> None:
@@ -56,9 +77,26 @@ def write_feeders(path: PathName, feeders: Sequence[Feeder]) -> None:
     feeders
         The feeders.
     """
-    write_csv(
-        path, [{"feeder": f.name, "cost": f.cost} | {name: getattr(f, name) for name in OPTIONAL} for f in feeders]
-    )
+    rows = [
+        {"feeder": f.name, "cost": f.cost} | {name: getattr(f, name) for name in OPTIONAL} | _costs_by_column(f)
+        for f in feeders
+    ]
+    columns = [column for column in FEEDERS.columns if any(column in row for row in rows)]
+    write_csv(path, [{column: row.get(column) for column in columns} for row in rows])
+
+
+def _costs_by_column(feeder: Feeder) -> dict[str, float]:
+    inflexible = {COST_IN_BLOCK[block]: cost for block, cost in feeder.cost_by_block.items()}
+    return inflexible | {COST_FLEXIBLE_IN_BLOCK[block]: cost for block, cost in feeder.cost_flexible_by_block.items()}
+
+
+def unused_cost_columns(feeders: Sequence[Feeder], scheme: Scheme) -> list[str]:
+    """The columns with a cost for a block or a kind of relay that the scheme does not have."""
+    used = {(COST_FLEXIBLE_IN_BLOCK if flexible else COST_IN_BLOCK)[block] for block, flexible in scheme.relays}
+    given = {column for feeder in feeders for column in _costs_by_column(feeder)}
+    if not scheme.flexible_targets_pct and any(feeder.cost_flexible is not None for feeder in feeders):
+        given.add("cost_flexible")
+    return [column for column in FEEDERS.columns if column in given - used]
 
 
 def with_listed_names(demand: Demand, feeders: Sequence[Feeder]) -> Demand:

@@ -28,6 +28,7 @@ UNSTATED_UNITS = {
     "cost_flexible": "$",
 }
 """The units of the columns whose names have none."""
+_COST_IN_A_BLOCK = re.compile(r"cost(_flexible)?_block_\d+")
 ANY_UNIT = ("x", "y", "voll", "hour")
 """These are only drawn, ranked or counted, so their unit does not matter."""
 OTHER_STEMS = {
@@ -83,14 +84,18 @@ class Match(NamedTuple):
 @cache
 def stem_and_unit(column: str) -> tuple[str, Measure | None]:
     """The two parts of a column's name, such as "load" and kW."""
-    if column in UNSTATED_UNITS:
-        return column, parse_unit(UNSTATED_UNITS[column])
+    if unit_name := _unstated_unit(column):
+        return column, parse_unit(unit_name)
     if column == "kv":
         return column, UNITS["kv"]
     for stem, tail in _cuts(column):
         if tail and (unit := parse_unit(tail)) and unit.measures:
             return stem, unit
     return column, None
+
+
+def _unstated_unit(column: str) -> str | None:
+    return UNSTATED_UNITS.get("cost" if _COST_IN_A_BLOCK.fullmatch(column) else column)
 
 
 def _cuts(name: str) -> Iterator[tuple[str, str]]:
@@ -118,7 +123,7 @@ def _scale_of(name: str, column: str, *, is_text: bool) -> float | None:
             continue
         if not tail:
             is_own_stem = _essence(stem) & _essence(head, idle)
-            return 1.0 if unit is None or (column in UNSTATED_UNITS and is_own_stem) else None
+            return 1.0 if unit is None or (_unstated_unit(column) and is_own_stem) else None
         if (unit is None and _YES_OR_NO.fullmatch(tail)) or (column in ANY_UNIT and parse_unit(tail)):
             return 1.0
         if scale := scale_between(parse_unit(tail), unit):

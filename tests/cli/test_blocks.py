@@ -2,6 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from gridlib.blocks import Feeder
+from gridlib.files.blocks import read_feeders, write_feeders
+
 DEMAND = "time,007,NA,=c,d\n2025-01-13 00:00,10,10,30,50\n2025-01-13 00:30,10.5,9.5,-1,81\n"
 FEEDERS = "feeder,cost\n007,5\nNA,3\n=c,1\nd,1\n"
 
@@ -51,3 +54,47 @@ def test_bad_input_gets_status_2_and_the_names(gridlib, change, message):
     done = run(gridlib, **change)
     assert done.status == 2
     assert message in done.err
+
+
+@pytest.mark.parametrize("header", ["cost_block_1", "Cost Block 1", "block 1 cost", "cost_block_1 ($)"])
+def test_a_cost_for_the_block_replaces_the_feeder_s_cost(gridlib, header):
+    done = run(gridlib, "--json", feeders=f"feeder,cost,{header}\n007,5,2\nNA,3,\n=c,1,1\nd,1,1\n")
+    assert (done.json["selection"][0]["feeder"], done.json["cost"], done.json["bound"]) == ("007", 2, 2)
+    assert "cost_block_1 is empty in row 3, and is taken as the feeder's cost" in done.err
+
+
+@pytest.mark.parametrize("header", ["cost_block_2", "cost_flexible_block_1", "cost_flexible"])
+def test_a_cost_that_the_scheme_has_no_place_for_is_named(gridlib, header):
+    done = run(gridlib, "--json", feeders=f"feeder,cost,{header}\n007,5,0\nNA,3,9\n=c,1,1\nd,1,1\n")
+    assert done.json["cost"] == 3
+    assert f"not used: {header}." in done.err
+
+
+@pytest.mark.parametrize("header", ["cost_block_0", "cost_block_01", "cost_block_33", "cost_block"])
+def test_a_cost_for_an_uncertain_block_is_refused(gridlib, header):
+    done = run(gridlib, feeders=f"feeder,cost,{header}\n007,5,0\nNA,3,9\n=c,1,1\nd,1,1\n")
+    assert done.status == 2
+    assert header in done.err
+
+
+def test_regions_have_targets_of_their_own(gridlib):
+    files = {
+        "demand": "time,a,b,c,d\n1,10,40,10,40\n",
+        "feeders": "feeder,cost,region\na,5,Far North\nb,1,Far North\nc,3,south\nd,1,south\n",
+    }
+    done = run(gridlib, "--json", "--regional-targets", "Far North=20", "--regional-targets", "south=0", **files)
+    assert [row["feeder"] for row in done.json["selection"]] == ["a"]
+    for options, fault in [
+        (["--regional-targets", "20,10"], "must be a region and its targets"),
+        (["--regional-targets", "South=20"], 'Did you mean "south"'),
+        (["--regional-targets", "south=20", "--regional-targets", "south=5"], "more than once"),
+    ]:
+        refused = run(gridlib, *options, **files)
+        assert refused.status == 2
+        assert fault in refused.err
+
+
+def test_costs_by_block_are_written_and_read_back(tmp_path):
+    feeders = [Feeder("a", 1, cost_by_block={2: 0.0, 12: 4.5}), Feeder("b", 2, cost_flexible_by_block={1: 7.0})]
+    write_feeders(tmp_path / "feeders.csv", feeders)
+    assert read_feeders(tmp_path / "feeders.csv") == feeders

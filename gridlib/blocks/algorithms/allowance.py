@@ -46,7 +46,7 @@ def least_cost(problem: Problem, hardest_first: Ints, must_stop: Callable[[], bo
                 by_region += _cover(problem, region, times, cheapest, forced, need)
             each = np.maximum(each, by_region)
         if not spared and relays[-1].flexible:
-            premium = costs[:, -2] - np.nan_to_num(cheapest, posinf=0)
+            premium = costs[:, len(needs) : -1].min(axis=1) - np.nan_to_num(cheapest, posinf=0)
             need = sum(max(band.low, 0) for band in bands[len(needs) : len(relays)])
             each += _cover(problem, "", times, premium, np.zeros_like(forced), need)
         bounds.append(float(each.min()))

@@ -1,12 +1,12 @@
 """The linear relaxation over every time, by constraint generation from a few hundred of them.
 
 Only the times at which a band is tight matter, so rows are added as the answer violates them. Blocks with the
-same target are merged: averaging an answer over them keeps it feasible, and its cost the same.
+same targets and costs are merged: averaging an answer over them keeps it feasible, and its cost the same.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import highspy
@@ -39,8 +39,8 @@ class Relaxation(NamedTuple):
 
 def relax(problem: Problem, must_stop: Callable[[], bool] = lambda: False) -> Relaxation:
     """Solve the relaxation. Raises `InfeasibleError` if even fractions of feeders cannot keep within the bands."""
-    kind_of, bands = _merge_equal_blocks(problem)
     all_costs = role_costs(problem)
+    kind_of, bands = _merge_equal_blocks(problem, all_costs)
     costs = all_costs[:, [kind_of.index(kind) for kind in range(max(kind_of) + 1)]]
     lp = _Programme(costs, no_relay_costs=all_costs[:, -1])
 
@@ -117,18 +117,23 @@ class _Programme:
         return max(0.0, self.unit_cost * float(for_bands + for_feeders)), self.unit_cost * reduced
 
 
-def _merge_equal_blocks(problem: Problem) -> tuple[list[int], list[Band]]:
+def _merge_equal_blocks(problem: Problem, costs: Floats) -> tuple[list[int], list[Band]]:
     """Each role's kind, and the bands on the kinds' sums."""
-    scheme = problem.scheme
     merged = {}
-    parts = scheme.flexible_targets_pct or scheme.targets_pct
-    keys = [(scheme.targets_pct[block - 1], parts[block - 1], flexible) for block, flexible in scheme.relays]
+    keys = [(_traits(problem, costs, block), flexible) for block, flexible in problem.scheme.relays]
     kind_of = [list(dict.fromkeys(keys)).index(key) for key in keys]
     for band in list_bands(problem):
         kinds = tuple(sorted({kind_of[role] for role in band.roles}))
         copies = sum(kind in kinds for kind in kind_of) / len(band.roles)
         merged[kinds, band.region] = Band(band.group, kinds, band.region, copies * band.low, copies * band.high)
     return kind_of, list(merged.values())
+
+
+def _traits(problem: Problem, costs: Floats, block: int) -> Hashable:
+    """All that sets a block apart: its own bands, in the system and in each region, and every feeder's costs in it."""
+    roles = [role for role, relay in enumerate(problem.scheme.relays) if relay.block == block]
+    own_bands = [band for band in list_bands(problem) if set(band.roles) <= set(roles)]
+    return tuple((band.region, band.low, band.high) for band in own_bands), costs[:, roles].tobytes()
 
 
 def _most_violated(problem: Problem, bands: list[Band], parts: Floats, has_row: Records) -> list[Ints]:

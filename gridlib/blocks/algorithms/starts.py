@@ -28,7 +28,7 @@ def round_relaxation(problem: Problem, costs: Floats, relaxation: Relaxation | N
     lacking = np.array([0.75 * band.low + 0.25 * band.high for band in bands])
     roles = costs.argmin(axis=1)
     favour = relaxation.parts.sum(axis=1).round(6) if relaxation else np.zeros(len(size))
-    for j in np.lexsort((costs[:, 0] / np.maximum(size, 1e-12), -favour, np.isfinite(costs[:, -1]))):
+    for j in np.lexsort((costs[:, :-1].min(axis=1) / np.maximum(size, 1e-12), -favour, np.isfinite(costs[:, -1]))):
         role = int(np.argmax(np.where(np.isfinite(costs[j, :-1]), lacking, -np.inf)))
         fits = np.isfinite(costs[j, role]) and 0 < size[j] < 2 * lacking[role]
         roles[j] = role if fits or np.isinf(costs[j, -1]) else len(bands)

@@ -5,7 +5,7 @@ The indices are feeders j, blocks b, regions z, times t, and the four sides p of
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -124,6 +124,8 @@ def build(
     refuse(None if form in ("original", "second") else f'form is "{form}", but must be "original" or "second".')
     model = declare(problem, penalties, payments)
     (choose_relays if form == "original" else choose_block_then_kind)(model)
+    for j, b in model.flex:
+        model.flex[j, b].setub(int(model.may_flex[j, b]))
     obey_lists(model, lambda j: sum(model.in_block[j, b] for b in model.blocks), lambda j: sum(model.flex[j, :]))
     hit_regional_targets(model, lambda j: sum(model.in_block[j, b] for b in model.blocks))
     hit_block_targets(model)
@@ -146,11 +148,12 @@ def declare(problem: Problem, penalties: Penalties, payments: Payments | None) -
     model.blocks = pyo.RangeSet(0, len(problem.scheme.targets_pct) - 1)
     model.rho_pct = {z: 100 * shares(problem, z) for z in problem.regions or ("",)}
     shape = len(feeders), len(model.blocks)
-    listed = np.array([[f.cost for f in feeders], [f.cost_flexible or 0.0 for f in feeders]])[:, :, None] + np.zeros(
-        shape
+    inflexible, flexible = (
+        np.array([[f.cost_with(Relay(b + 1, kind)) for b in model.blocks] for f in feeders], float)
+        for kind in (False, True)
     )
-    model.inflex_cost, model.flex_cost = payments.costs(shape) if payments else listed
-    model.may_flex = [bool(problem.scheme.flexible_targets_pct) and f.cost_flexible is not None for f in feeders]
+    model.may_flex = ~np.isnan(flexible) & bool(problem.scheme.flexible_targets_pct)
+    model.inflex_cost, model.flex_cost = payments.costs(shape) if payments else (inflexible, np.nan_to_num(flexible))
     return model
 
 
@@ -186,31 +189,44 @@ def obey_lists(model: Model, has_relay: Callable[[int], Expression], is_flexible
     for j, feeder in enumerate(model.problem.feeders):
         if feeder.preselected or feeder.excluded:
             model.lists.add(has_relay(j) == int(feeder.preselected))
-        if not model.may_flex[j]:
+        if not model.may_flex[j].any():
             model.lists.add(is_flexible(j) == 0)
 
 
 def hit_regional_targets(model: Model, has_relay: Callable[[int], Expression]) -> None:
     """(3), (9), (17) All of a region's blocks together."""
     for z in model.rho_pct:
-        _deviate(model, f"region {z}", z, has_relay, sum(model.problem.scheme.targets_pct))
+        _deviate(model, f"region {z}", z, has_relay, sum(model.problem.scheme.targets_in(z)))
 
 
 def hit_block_targets(model: Model) -> None:
     """(4), (20) Each block, in each region."""
     for z in model.rho_pct:
-        for b, target_pct in enumerate(model.problem.scheme.targets_pct):
+        for b, target_pct in enumerate(_block_targets_pct(model, z)):
             _deviate(model, f"block {z} {b}", z, lambda j, b=b: model.in_block[j, b], target_pct)
 
 
 def hit_flexible_targets(model: Model) -> None:
-    """(5) The flexible part of each block, whose miss is measured in per cent of the block's own target."""
+    """(5) The flexible part of each block, whose miss is measured in per cent of the block's own target.
+
+    In every region, the flexible part is the same fraction of its block.
+    """
     scheme = model.problem.scheme
     for z in model.rho_pct:
-        for b, part_pct in enumerate(scheme.flexible_targets_pct):
-            _deviate(
-                model, f"flexible {z} {b}", z, lambda j, b=b: model.flex[j, b], part_pct, 100 / scheme.targets_pct[b]
-            )
+        for b, system_part_pct in enumerate(scheme.flexible_targets_pct):
+            target_pct = _block_targets_pct(model, z)[b]
+            part_pct = system_part_pct * (target_pct / scheme.targets_pct[b])
+            if target_pct:
+                _deviate(model, f"flexible {z} {b}", z, lambda j, b=b: model.flex[j, b], part_pct, 100 / target_pct)
+
+
+def _block_targets_pct(model: Model, z: str) -> Sequence[float]:
+    """A region that has a target only for its total shares it out among the blocks as the system does."""
+    scheme = model.problem.scheme
+    own: Sequence[float] = scheme.targets_in(z)
+    if len(own) == len(scheme.targets_pct):
+        return own
+    return [own[0] * target_pct / sum(scheme.targets_pct) for target_pct in scheme.targets_pct]
 
 
 def _deviate(
@@ -272,7 +288,7 @@ def build_with_block_numbers(
         The terms of a relay's cost. By default a relay costs what the feeders' table says.
     """
     model = declare(problem, penalties, payments)
-    if np.ptp(model.inflex_cost, axis=1).any() or np.ptp(model.flex_cost, axis=1).any():
+    if any((table != table[:, :1]).any() for table in (model.inflex_cost, model.flex_cost, model.may_flex)):
         raise InputError("the first reduction cannot price a relay by its block: that needs a binary for each block.")
     most = len(model.blocks)
     model.flex_block = pyo.Var(model.feeders, domain=pyo.Integers, bounds=(0, most))
