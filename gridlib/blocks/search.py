@@ -1,7 +1,8 @@
 """The cheapest selection that can be found at full size, with a bound on how good it is.
 
-A linear relaxation gives the bound and a start. Simulated annealing improves on that start. If the problem is small,
-a MILP then tries to prove the answer optimal.
+A linear relaxation gives the bound and a start. On a large problem, mean-field annealing rounds the relaxation's
+fractions, and simulated annealing finishes the work. A small problem gets simulated annealing alone, and then a MILP
+tries to prove the answer optimal.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ from gridlib.solver import Solver
 
 MOST_BINARIES_FOR_MILP = 100
 MILP_NODES = 3000
+RELAXATION_WORK = 3.0
 
 
 @dataclass(frozen=True)
@@ -247,7 +249,7 @@ def front(problem: Problem, allowances: Sequence[int], effort: Effort = Effort()
 def _relax(problem: Problem, budget: Budget) -> Relaxation | None:
     budget.report("solving the linear relaxation")
     with budget.track("linear relaxation"), suppress(InfeasibleError):
-        return relax(problem, budget.must_stop)
+        return relax(problem, budget.must_stop, work=max(1.0, RELAXATION_WORK * budget.scale))
     return None
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from gridlib.arrays import Floats, Ints, Records
 from gridlib.blocks.algorithms import kernel
 from gridlib.blocks.algorithms.kernel import FAR, Energy, State
-from gridlib.blocks.algorithms.shares import ShareTable
+from gridlib.blocks.algorithms.shares import ShareTable, places_of_least
 from gridlib.effort import Budget
 from gridlib.random_numbers import stream
 
@@ -78,7 +78,7 @@ class Chain:
     """One Markov chain, with the best selection that it has met."""
 
     def __init__(self, table: ShareTable, start: Ints, random: Records) -> None:
-        held = np.zeros((len(table.group), table.periods), np.int32)
+        held = table.fixed_held.copy()
         self.table = table
         self.state = State(np.full(len(table.pool), table.no_relay), held, np.ones_like(held), random)
         self.time_weights = np.ones(held.shape)
@@ -86,7 +86,8 @@ class Chain:
         self.recent_energy = 0.0
         self.firmness = 1.0
         self._go_to(start[table.pool])
-        self.is_feasible = self._note(self.state.roles)
+        self.latest_best = self.state.roles.copy()
+        self.is_feasible = self._note(self.latest_best)
 
     def join(self, leader: Chain) -> None:
         """Go on from where another chain is."""
@@ -101,13 +102,11 @@ class Chain:
         slack = table.slack(state.held)
         state.weights[:] = LEAST_WEIGHT * self.time_weights
         if excused:
-            least_slack = table.least_slack(state.held)
-            counts = np.ones(least_slack.shape, np.int32)
-            counts.flat[_places_of_least(least_slack.ravel(), min(excused, least_slack.size))] = 0
-            state.weights[:] *= counts[table.group]
+            state.weights[table.excusing(state.held, excused)] = 0
             slack = np.where(np.tile(state.weights, 2), slack, FAR)
-        tight = np.array([_places_of_least(row, min(WATCHED_ROWS, len(row))) for row in slack])
+        tight = np.array([places_of_least(row, min(WATCHED_ROWS, len(row))) for row in slack])
         best_roles, last_energy = kernel.walk(table.space, state, energy, tight, moves)
+        self.latest_best = best_roles
         self.is_feasible = self._note(best_roles, energy.most_cost)
         self.recent_energy = 0.7 * self.recent_energy + 0.3 * last_energy
 
@@ -128,17 +127,10 @@ class Chain:
         held = self.state.held.copy()
         kernel.follow(table.space, self.state.roles, roles, held)
         excess = max(0, int((table.least_slack(held) < 0).sum()) - table.allowance)
-        cost = math.fsum(table.space.costs[np.arange(len(roles)), roles])
+        cost = table.fixed_cost + math.fsum(table.space.costs[np.arange(len(roles)), roles])
         if (excess, cost) < BY_EXCESS_THEN_COST(self.best) and cost <= most_cost:
-            self.best = Candidate(excess, cost, np.full(table.feeders, table.no_relay))
-            self.best.roles[table.pool] = roles
+            self.best = Candidate(excess, cost, table.with_fixed_roles(roles))
         return not excess
-
-
-def _places_of_least(values: Records, count: int) -> Ints:
-    """The places of the least values, in order. Ties go by place, since NumPy's choice varies with the processor."""
-    places = np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
-    return places[np.argsort(values[places], kind="stable")[:count]]
 
 
 @dataclass
@@ -149,10 +141,15 @@ class Annealer:
     coolings: int = 0
 
     def minimise_cost(
-        self, table: ShareTable, starts: Sequence[Ints], scale: CostScale, share: float = 1.0
+        self,
+        table: ShareTable,
+        starts: Sequence[Ints],
+        scale: CostScale,
+        share: float = 1.0,
+        on_feasible: Callable[[Ints], None] = lambda _: None,
     ) -> Candidate:
-        """Lower the cost, within the allowance of violations."""
-        price_of_share = scale.selection / (table.needed_share * table.whole * LEAST_WEIGHT)
+        """Lower the cost, within the allowance. `on_feasible` hears the pool's roles whenever they keep to it."""
+        price_of_share = scale.selection / (math.fsum(table.needs) * table.whole * LEAST_WEIGHT)
 
         def stretch(chain: Chain, done: float, moves: int) -> None:
             if done > ENFORCE_FROM:  # The penalty now rises until the chain is feasible about half the time.
@@ -167,6 +164,8 @@ class Annealer:
             excused = _excused(table, done)
             chain.stretch(energy, moves, excused)
             chain.reweigh()
+            if chain.is_feasible:
+                on_feasible(chain.latest_best)
             for _ in range(LAST_TRIES if done == 1 else 0):
                 if not chain.is_feasible:
                     energy = energy._replace(penalty=1.5 * energy.penalty)

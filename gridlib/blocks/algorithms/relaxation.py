@@ -6,7 +6,7 @@ same targets and costs are merged: averaging an answer over them keeps it feasib
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import highspy
@@ -24,7 +24,7 @@ FIRST_TIMES = 6
 ROWS_A_ROUND = 60
 
 MOST_ENTRIES_PIVOTED = 6e9
-"""A limit on the work: iterations times the matrix's entries. The bound is valid wherever it stops."""
+"""One unit of work, as iterations times the matrix's entries. The bound is valid wherever the work stops."""
 
 
 class Relaxation(NamedTuple):
@@ -35,9 +35,11 @@ class Relaxation(NamedTuple):
     reduced_costs: Floats
     rows: int
     is_solved: bool
+    kind_of: Sequence[int] = ()
+    """For each role, a number that it shares with the roles that are alike."""
 
 
-def relax(problem: Problem, must_stop: Callable[[], bool] = lambda: False) -> Relaxation:
+def relax(problem: Problem, must_stop: Callable[[], bool] = lambda: False, work: float = 1.0) -> Relaxation:
     """Solve the relaxation. Raises `InfeasibleError` if even fractions of feeders cannot keep within the bands."""
     all_costs = role_costs(problem)
     kind_of, bands = _merge_equal_blocks(problem, all_costs)
@@ -53,12 +55,17 @@ def relax(problem: Problem, must_stop: Callable[[], bool] = lambda: False) -> Re
         parts = lp.solve()
         new_rows = _most_violated(problem, bands, parts, has_row)
         is_solved = not any(map(len, new_rows))
-        if is_solved or lp.entries_pivoted > MOST_ENTRIES_PIVOTED or must_stop():
+        if is_solved or lp.entries_pivoted > work * MOST_ENTRIES_PIVOTED or must_stop():
             break
 
     bound, reduced_costs = lp.lagrangian_bound()
     return Relaxation(
-        bound, (parts / np.bincount(kind_of))[:, kind_of], reduced_costs[:, kind_of], int(has_row.sum()), is_solved
+        bound,
+        (parts / np.bincount(kind_of))[:, kind_of],
+        reduced_costs[:, kind_of],
+        int(has_row.sum()),
+        is_solved,
+        kind_of,
     )
 
 

@@ -1,14 +1,15 @@
-"""Which coolings a search runs, in which order, and on which feeders."""
+"""Which methods a search runs, in which order, and on which feeders."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from gridlib.arrays import Ints
+from gridlib.blocks.algorithms import stages
 from gridlib.blocks.algorithms.annealer import BY_EXCESS_THEN_COST, Annealer, Candidate, CostScale
 from gridlib.blocks.algorithms.relaxation import Relaxation
 from gridlib.blocks.algorithms.shares import ShareTable
-from gridlib.blocks.algorithms.starts import Repricing, abandon_blocks, total_cost, usable_feeders
+from gridlib.blocks.algorithms.starts import Repricing, abandon_blocks, favoured_feeders, total_cost, usable_feeders
 from gridlib.blocks.bands import role_costs
 from gridlib.blocks.inputs import Problem
 from gridlib.effort import Budget
@@ -16,9 +17,9 @@ from gridlib.effort import Budget
 TEMPERATURES = (1.0, 1.0, 0.75, 0.6, 0.5)
 """Of each cooling, which starts from the best so far. The hot ones find a new valley, and the mild ones deepen it."""
 
-LEAST_FOR_A_POOL = 400
-POOL_MARKUP = 0.1
-"""With that many feeders, those whose reduced cost is above this share of their cost may be left out."""
+LEAST_FOR_STAGES = 400
+"""With fewer feeders than this, the search is simulated annealing alone."""
+TRIAL_SHARE = 0.03
 
 
 def search_afresh(problem: Problem, relaxation: Relaxation | None, start: Ints, budget: Budget) -> list[Ints]:
@@ -30,18 +31,23 @@ def search_afresh(problem: Problem, relaxation: Relaxation | None, start: Ints, 
     table = ShareTable(problem, costs, usable_feeders(costs))
     if relaxation is None and not problem.scheme.max_violations:
         return [annealer.minimise_violations(table, starts).roles]
-    if relaxation is None or len(table.pool) < LEAST_FOR_A_POOL:
+    if relaxation is None or len(table.pool) < LEAST_FOR_STAGES:
         return _cool_repeatedly(annealer, table, starts, scale)
 
-    # The feeders that the relaxation favours are usually enough, and far quicker. A short trial settles whether.
-    is_favoured = (relaxation.reduced_costs <= POOL_MARKUP * costs[:, :-1]) & np.isfinite(costs[:, :-1])
-    is_in_start = start < table.no_relay
-    smaller = ShareTable(problem, costs, np.flatnonzero(is_favoured.any(axis=1) | is_in_start))
-    with_all = annealer.minimise_cost(table, starts, scale, share=0.03)
-    with_fewer = annealer.minimise_cost(smaller, starts, scale, share=0.03)
+    # A short cooling gives an answer early, in case the work is stopped. It also shows whether the stages paid.
+    favoured = table.holding(np.full(len(table.pool), table.no_relay), favoured_feeders(table, relaxation, start))
+    with_fewer = annealer.minimise_cost(favoured, starts, scale, TRIAL_SHARE)
+    may_abandon_a_block = problem.scheme.max_violations >= table.periods
+    staged = [] if may_abandon_a_block or budget.stopped else stages.search(table, relaxation, start, annealer)
+    found = [candidate.roles for candidate in (with_fewer, *staged)]
+    if budget.stopped or any(not each.excess and (with_fewer.excess or each.cost < with_fewer.cost) for each in staged):
+        return found
+
+    # The feeders that the relaxation favours are usually enough, and far quicker. A second trial settles whether.
+    with_all = annealer.minimise_cost(table, starts, scale, TRIAL_SHARE)
     if not with_fewer.excess and (with_all.excess or with_fewer.cost < 1.005 * with_all.cost):
-        table = smaller
-    return [with_all.roles, with_fewer.roles, *_cool_repeatedly(annealer, table, starts, scale)]
+        table = favoured
+    return [*found, with_all.roles, *_cool_repeatedly(annealer, table, starts, scale)]
 
 
 def search_near_previous(problem: Problem, repricing: Repricing, typical: Ints, budget: Budget) -> list[Ints]:

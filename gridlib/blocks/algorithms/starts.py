@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridlib.arrays import Floats, Ints
+from gridlib.arrays import Floats, Ints, Records
 from gridlib.blocks.algorithms.relaxation import Relaxation
+from gridlib.blocks.algorithms.shares import ShareTable
 from gridlib.blocks.bands import list_bands, role_costs, to_roles
 from gridlib.blocks.inputs import Problem, Selection
+
+MARKUP = 0.1
+"""A feeder nearly pays for itself if its reduced cost is within this share of its cost."""
 
 
 class Repricing(NamedTuple):
@@ -34,6 +38,13 @@ def round_relaxation(problem: Problem, costs: Floats, relaxation: Relaxation | N
         roles[j] = role if fits or np.isinf(costs[j, -1]) else len(bands)
         lacking[role] -= size[j] * (roles[j] == role)
     return np.asarray(roles)
+
+
+def favoured_feeders(table: ShareTable, relaxation: Relaxation, start: Ints) -> Records:
+    """Which of the table's feeders are in the start, or would nearly pay for themselves in the relaxation."""
+    costs = table.space.costs[:, :-1]
+    nearly_pays = (relaxation.reduced_costs[table.pool] <= MARKUP * costs) & np.isfinite(costs)
+    return np.asarray(nearly_pays.any(axis=1) | (start[table.pool] < table.no_relay))
 
 
 def abandon_blocks(problem: Problem, costs: Floats, roles: Ints) -> Ints:
