@@ -3,7 +3,7 @@ import pytest
 from selections import all_selections, random_problem
 
 from gridlib import blocks
-from gridlib.blocks.paper import heuristics, original, pareto
+from gridlib.blocks.paper import heuristics, optima, original, pareto
 from gridlib.errors import InputError
 
 FLEXIBLE = {"targets_pct": (30, 20), "flexible_targets_pct": (10, 8), "tolerance_pct": 4}
@@ -81,3 +81,36 @@ def test_each_heuristic_spends_its_budget_exactly_and_improves_on_its_start(meth
     assert len(first.history) == 800
     assert first.history[-1] < first.history[0]
     assert first.selection == second.selection
+
+
+@pytest.mark.parametrize("within_pct", [0, 15])
+@pytest.mark.parametrize("seed", [1, 2, 3, 6, 7, 10])
+def test_the_listed_optima_are_those_that_enumeration_finds(seed, within_pct):
+    problem = random_problem(seed)
+    allowed = [(s, r.cost) for s, r in all_selections(problem) if r.violations <= problem.scheme.max_violations]
+    limit = min(cost for _, cost in allowed) * (1 + within_pct / 100)
+    found = optima.list_optima(problem, within_pct)
+    assert found.is_complete
+    assert sorted(sorted(each.selection.items()) for each in found.solutions) == sorted(
+        sorted(selection.items()) for selection, cost in allowed if cost <= limit
+    )
+
+
+def test_a_list_of_optima_that_is_cut_short_says_so():
+    twins = blocks.Demand([1], ("A", "B", "C"), [[10, 10, 80]])
+    problem = blocks.Problem(twins, [blocks.Feeder(name, 1) for name in "ABC"], blocks.Scheme([10]))
+    assert [
+        (len(found), is_complete) for found, is_complete in (optima.list_optima(problem, most=n) for n in (1, 2))
+    ] == [
+        (1, False),
+        (2, True),
+    ]
+
+
+def test_solar_takes_its_share_of_the_energy_by_day_and_changes_nothing_else():
+    plain, sunny = blocks.stand_in(60), blocks.stand_in(60, solar_pct=8)
+    solar_mw = plain.demand.mw - sunny.demand.mw
+    assert solar_mw.sum() / plain.demand.mw.sum() == pytest.approx(0.08, rel=0.01)
+    assert not solar_mw[plain.demand.times.hour == 0].any()
+    assert sunny.demand.mw.min() < 0
+    assert sunny.feeders == plain.feeders

@@ -1,5 +1,5 @@
-from . import heuristics, original, pareto, reduction
+from . import heuristics, optima, original, pareto, reduction
 
 __all__ = [
-    "heuristics", "original", "pareto", "reduction",
+    "heuristics", "optima", "original", "pareto", "reduction",
 ]  # fmt: skip
