@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from typing import TypeVar
 
 from gridlib.effort import Budget
@@ -111,14 +111,15 @@ def _on_cores(
     from joblib import Parallel, delayed
     from joblib.externals.loky import get_reusable_executor
 
-    tasks = (delayed(_in_worker)(function, case, os.getpid()) for case in cases)
+    is_over = threading.Event()
+    wanted = takewhile(lambda _: not is_over.is_set(), cases)
+    tasks = (delayed(_in_worker)(function, case, os.getpid()) for case in wanted)
     with _ctrl_c_ignored():
         answers = Parallel(jobs, return_as="generator")(tasks)
     waiter = ThreadPoolExecutor(1)
-    coming: Future[list[Answer]] = waiter.submit(list, ())
     try:
         while True:
-            coming = waiter.submit(list, islice(answers, 1))
+            coming: Future[list[Answer]] = waiter.submit(list, islice(answers, 1))
             while not wait([coming], WAIT_FOR_ANSWER_S).done:
                 if budget and budget.must_stop() and not wait([coming], GRACE_S).done:
                     return
@@ -127,7 +128,10 @@ def _on_cores(
             yield from coming.result()
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that a stop cancels.
-            if not coming.done():
+            # Killing the workers just as a task is handed out crashes loky's own thread, so first stop handing out.
+            is_over.set()
+            rest = waiter.submit(list, answers)
+            if not wait([rest], WAIT_FOR_ANSWER_S).done:
                 get_reusable_executor(reuse=True).shutdown(kill_workers=True)
             waiter.shutdown()
             answers.close()
