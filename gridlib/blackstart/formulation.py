@@ -197,6 +197,12 @@ def flow_limits(problem: Problem) -> dict[str, float]:
     return {name: min(line.limit_mw or made_mw, made_mw) for name, line in problem.lines.items()}
 
 
+def has_sure_flow_limits(model: Model) -> bool:
+    """Beside a negative reactance, the limit that `flow_limits` gives to an unlimited line is a guess."""
+    lines = model.line.values()
+    return all(line.reactance_pu > 0 for line in lines) or all(line.limit_mw for line in lines)
+
+
 def widest_angle(problem: Problem) -> float:
     """The big-M of an open line. Its ends' paths to their units share no bus, so together they fit in one tree."""
     graph: nx.Graph[str] = nx.Graph()

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 from gridlib.blackstart import milp
 from gridlib.blackstart.algorithms.bounds import Bound
-from gridlib.blackstart.formulation import build
+from gridlib.blackstart.formulation import build, has_sure_flow_limits
 from gridlib.blackstart.inputs import Goals, Problem, Sections
 from gridlib.blackstart.milp import Form, Solution
 from gridlib.blackstart.search import Split, bound_for
@@ -164,7 +164,7 @@ def _solve_and_verify(
     bound = bound_for(dispatch, bound_nodes, budget, sheds_least=not model.problem.critical)
     is_verified = not model.problem.critical and _as_split(dispatch, bound).shed_proved
     rival = simulate(model.problem, bound.sections) if bound.sections and bound_nodes == math.inf else dispatch
-    if claims_proof and not is_verified and _has_sure_flow_limits(model):
+    if claims_proof and not is_verified and has_sure_flow_limits(model):
         budget.report("verifying the limit on the multipliers")
         with suppress(NoSolutionError):
             single = milp.solve(model, _solver(budget), ON_LOAD, start=dispatch.sections)
@@ -208,12 +208,6 @@ def _solve(model: Model, start: Sections | None, form: Form, limit: float, solve
         if start is None:
             raise
         return None
-
-
-def _has_sure_flow_limits(model: Model) -> bool:
-    """Beside a negative reactance, the limit that `flow_limits` gives to an unlimited line is a guess too."""
-    lines = model.line.values()
-    return all(line.reactance_pu > 0 for line in lines) or all(line.limit_mw for line in lines)
 
 
 def _as_split(dispatch: Dispatch, bound: Bound) -> MpecSplit:

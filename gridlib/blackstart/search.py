@@ -172,11 +172,13 @@ def split(
     start = by_first_unit(problem, start) if start else None
     refuse(out_of_range("bound_nodes", bound_nodes, at_least=-1), *(split_faults(problem, start) if start else ()))
     budget = effort.start()
-    search = _search_with_stations if len(problem.stations) < len(problem.units) else _search
+    has_stations = len(problem.stations) < len(problem.units)
+    search = _search_with_stations if has_stations else _search
     dispatch, is_proved = search(problem, aims, start, budget)
     goals_at_stake = [goal for goal in aims.goals if goal != "critical_shed_mwh"]
     if is_proved and not problem.critical and goals_at_stake[:1] == ["shed_mwh"]:
-        return Split(dispatch, dispatch.goals.shed_mwh, "optimal", bound_method="enumeration")
+        method: Method = "one MILP" if has_stations else "enumeration"
+        return Split(dispatch, dispatch.goals.shed_mwh, "optimal", bound_method=method)
 
     is_on_shed = not (problem.critical or aims.storms or aims.allowed_shed_pct) and goals_at_stake[:1] == ["shed_mwh"]
     bound = bound_for(dispatch, math.inf if prove else bound_nodes, budget, sheds_least=is_on_shed)
@@ -214,9 +216,10 @@ def _search_with_stations(
     if exact.is_small(lay_out(problem)) and not (aims.storms or aims.allowed_shed_pct):
         with suppress(NoSolutionError):
             solver = Solver(node_limit=round(PROOF_NODES * budget.scale) + 1, budget=budget)
-            solution = milp.solve(formulation.build(problem), solver, aims.goals, start=dispatch.sections)
+            model = formulation.build(problem)
+            solution = milp.solve(model, solver, aims.goals, start=dispatch.sections)
             if solution.replay and solution.status == "optimal":
-                return solution.replay, True
+                return solution.replay, formulation.has_sure_flow_limits(model)
     return dispatch, False
 
 

@@ -105,3 +105,13 @@ def test_a_station_takes_a_longer_way_if_another_needs_the_short_one(order):
     units = [Unit(bus, bus, 0, 10, station=station) for bus, station in zip("abcd", "AABB", strict=True)]
     found = blackstart.split(Problem(Grid(dict.fromkeys("abcdxyz", 1), lines), units[::order]), Effort(0.05))
     assert sorted(found.sections.values()) == [tuple("abyz"), tuple("cdx")]
+
+
+@pytest.mark.parametrize(
+    ("reactance_pu", "status", "method"), [(0.3, "optimal", "one MILP"), (-0.05, "feasible", "maximum flow")]
+)
+def test_the_milp_proves_a_split_only_if_its_limits_on_the_flows_are_sure(reactance_pu, status, method):
+    lines = [Line("1", "2", 0.1), Line("2", "3", reactance_pu), Line("1", "3", 0.1, 5), Line("3", "4", 0.1, 5)]
+    units = [Unit("a", "1", 0, 50, station="s"), Unit("b", "2", 0, 30, station="s"), Unit("c", "4", 0, 10)]
+    found = blackstart.split(Problem(Grid({"1": 0, "2": 0, "3": 70, "4": 10}, lines), units), Effort(0.05))
+    assert (found.status, found.bound_method) == (status, method)
