@@ -255,7 +255,7 @@ def _relax(problem: Problem, budget: Budget) -> Relaxation | None:
 
 def _bound(problem: Problem, relaxation: Relaxation | None, roles: Ints, budget: Budget) -> float:
     if not problem.scheme.max_violations:
-        return relaxation.bound if relaxation else math.inf
+        return max(relaxation.bound, _forced_cost(problem)) if relaxation else math.inf
     hardest_first = np.argsort(_replay(problem, roles).share_pct.sum(axis=1), kind="stable")
     return allowance.least_cost(problem, hardest_first, budget.must_stop)
 

@@ -28,7 +28,6 @@ UNSTATED_UNITS = {
     "cost_flexible": "$",
 }
 """The units of the columns whose names have none."""
-_COST_IN_A_BLOCK = re.compile(r"cost(_flexible)?_block_\d+")
 ANY_UNIT = ("x", "y", "voll", "hour")
 """These are only drawn, ranked or counted, so their unit does not matter."""
 OTHER_STEMS = {
@@ -94,8 +93,13 @@ def stem_and_unit(column: str) -> tuple[str, Measure | None]:
     return column, None
 
 
+def is_for_a_block(column: str) -> bool:
+    """Whether a column is the cost in one numbered block."""
+    return bool(re.fullmatch(r"cost(_flexible)?_block_\d+", column))
+
+
 def _unstated_unit(column: str) -> str | None:
-    return UNSTATED_UNITS.get("cost" if _COST_IN_A_BLOCK.fullmatch(column) else column)
+    return UNSTATED_UNITS.get("cost" if is_for_a_block(column) else column)
 
 
 def _cuts(name: str) -> Iterator[tuple[str, str]]:
@@ -113,6 +117,8 @@ def _essence(words: str, idle: Collection[str] = ()) -> set[str]:
 
 def _scale_of(name: str, column: str, *, is_text: bool) -> float | None:
     """The factor for a header that certainly means this column, or None."""
+    if is_for_a_block(column) and re.findall(r"\d+", name) != re.findall(r"\d+", column):
+        return None  # Run together, "block 1-2" would be block 12.
     stem, unit = stem_and_unit(column)
     stems = {each for spelling in (stem, *OTHER_STEMS.get(column, ())) for each in _essence(spelling)}
     idle = _SAYS_NOTHING | _SAYS_NOTHING_OF.get(column, set()) | (_OF_A_NAME if is_text else set())

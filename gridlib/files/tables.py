@@ -363,7 +363,15 @@ class _TableReader:
         absent = [column for column in layout.optional if column not in found]
         for place, title in spare_titles.items():
             near = [column for column in absent if headers.resembles(title[: headers.LONGEST_HEADER], column)]
-            if near and headers.could_fill(near[0], layout, self._column(place)):
+            if not (near and headers.could_fill(near[0], layout, self._column(place))):
+                continue
+            if headers.is_for_a_block(near[0]):
+                last = max(int(name.rpartition("_")[2]) for name in layout.optional if headers.is_for_a_block(name))
+                yield (
+                    f'the column "{title}" looks like the cost in a block, but its block or its unit is not certain. '
+                    f'Give each block from 1 to {last} a column of its own, such as "{near[0]}", or --ignore "{title}".'
+                )
+            else:
                 yield (
                     f'the column "{title}" looks like "{near[0]}", but its meaning or its unit is not certain. '
                     f'Rename it, or give --column "{near[0]}={title}" to take its cells as they are, '

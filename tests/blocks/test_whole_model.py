@@ -166,3 +166,23 @@ def test_the_original_model_aims_at_each_region_s_own_targets():
 def test_block_numbers_cannot_carry_costs_by_block():
     with pytest.raises(InputError, match="cannot price a relay by its block"):
         original.build_with_block_numbers(two_regions())
+
+
+@pytest.mark.parametrize("prohibitive", [1e7, 1e12])
+def test_a_cost_that_bars_a_feeder_from_one_block_does_not_spoil_the_search(prohibitive):
+    problem = blocks.stand_in(200).during(slice(0, None, 700))
+    feeders = [replace(f, cost_by_block={1 + j % 4: prohibitive}) for j, f in enumerate(problem.feeders)]
+    plan = blocks.select(replace(problem, feeders=feeders), QUICK)
+    assert plan.violations == 0
+    assert plan.cost < 1.03 * plan.bound
+
+
+def test_a_huge_cost_that_must_be_paid_is_in_the_bound_and_does_not_spoil_the_search():
+    problem = blocks.stand_in(200).during(slice(0, None, 700))
+    first, *others = problem.feeders
+    free, huge = (
+        blocks.select(replace(problem, feeders=[replace(first, cost=cost, preselected=True), *others]), QUICK)
+        for cost in (0, 1e12)
+    )
+    assert huge.bound >= 1e12
+    assert huge.cost - 1e12 < 1.03 * free.bound

@@ -70,11 +70,13 @@ def test_a_cost_that_the_scheme_has_no_place_for_is_named(gridlib, header):
     assert f"not used: {header}." in done.err
 
 
-@pytest.mark.parametrize("header", ["cost_block_0", "cost_block_01", "cost_block_33", "cost_block"])
+@pytest.mark.parametrize(
+    "header", ["cost_block_0", "cost_block_01", "cost_block_33", "cost_block", "cost_block_1-2", "cost_block_1.0"]
+)
 def test_a_cost_for_an_uncertain_block_is_refused(gridlib, header):
     done = run(gridlib, feeders=f"feeder,cost,{header}\n007,5,0\nNA,3,9\n=c,1,1\nd,1,1\n")
     assert done.status == 2
-    assert header in done.err
+    assert f'"{header}" looks like the cost in a block' in done.err
 
 
 def test_regions_have_targets_of_their_own(gridlib):

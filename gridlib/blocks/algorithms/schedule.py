@@ -9,7 +9,14 @@ from gridlib.blocks.algorithms import stages
 from gridlib.blocks.algorithms.annealer import BY_EXCESS_THEN_COST, Annealer, Candidate, CostScale
 from gridlib.blocks.algorithms.relaxation import Relaxation
 from gridlib.blocks.algorithms.shares import ShareTable
-from gridlib.blocks.algorithms.starts import Repricing, abandon_blocks, favoured_feeders, total_cost, usable_feeders
+from gridlib.blocks.algorithms.starts import (
+    Repricing,
+    abandon_blocks,
+    favoured_feeders,
+    moderated,
+    total_cost,
+    usable_feeders,
+)
 from gridlib.blocks.bands import role_costs
 from gridlib.blocks.inputs import Problem
 from gridlib.effort import Budget
@@ -73,7 +80,7 @@ def search_fewest_violations(problem: Problem, start: Ints, most_cost: float, bu
 
 
 def _cost_scale(problem: Problem, roles: Ints) -> CostScale:
-    total = total_cost(role_costs(problem), roles)
+    total = total_cost(moderated(role_costs(problem)), roles)
     if total:
         return CostScale(total / int(np.sum(roles < len(problem.scheme.relays))), total)
     typical = float(np.mean([feeder.cost for feeder in problem.feeders])) or 1.0

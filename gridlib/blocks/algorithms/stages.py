@@ -17,7 +17,7 @@ from gridlib.blocks.algorithms import columns, mean_field
 from gridlib.blocks.algorithms.annealer import Annealer, Candidate, CostScale
 from gridlib.blocks.algorithms.relaxation import Relaxation
 from gridlib.blocks.algorithms.shares import ShareTable
-from gridlib.blocks.algorithms.starts import favoured_feeders
+from gridlib.blocks.algorithms.starts import favoured_feeders, moderated
 
 MANY_FEEDERS = 16
 """A role suits the mean field if the relaxation gives it this many feeders."""
@@ -131,5 +131,5 @@ def _with_roles(table: ShareTable, is_open: Records) -> ShareTable:
 
 
 def _cost_scale(table: ShareTable, parts: Floats) -> CostScale:
-    total = float((np.nan_to_num(table.space.costs[:, :-1], posinf=0) * parts[table.pool]).sum()) or 1.0
+    total = float((moderated(table.space.costs)[:, :-1] * parts[table.pool]).sum()) or 1.0
     return CostScale(total / max(1.0, float(parts.sum())), total)

@@ -15,6 +15,9 @@ from gridlib.blocks.inputs import Problem, Selection
 
 MARKUP = 0.1
 """A feeder nearly pays for itself if its reduced cost is within this share of its cost."""
+PRICED_OUT = 10
+"""A role that costs this many times the feeder's cheapest role, plus as many typical feeders, is as good as barred."""
+MOST_TYPICAL_COSTS = 100
 
 
 class Repricing(NamedTuple):
@@ -32,12 +35,25 @@ def round_relaxation(problem: Problem, costs: Floats, relaxation: Relaxation | N
     lacking = np.array([0.75 * band.low + 0.25 * band.high for band in bands])
     roles = costs.argmin(axis=1)
     favour = relaxation.parts.sum(axis=1).round(6) if relaxation else np.zeros(len(size))
-    for j in np.lexsort((costs[:, :-1].min(axis=1) / np.maximum(size, 1e-12), -favour, np.isfinite(costs[:, -1]))):
-        role = int(np.argmax(np.where(np.isfinite(costs[j, :-1]), lacking, -np.inf)))
+    cheapest = costs[:, :-1].min(axis=1)
+    is_open = np.isfinite(costs[:, :-1]) & (costs[:, :-1] <= PRICED_OUT * (cheapest + _typical_cost(costs))[:, None])
+    for j in np.lexsort((cheapest / np.maximum(size, 1e-12), -favour, np.isfinite(costs[:, -1]))):
+        role = int(np.argmax(np.where(is_open[j], lacking, -np.inf)))
         fits = np.isfinite(costs[j, role]) and 0 < size[j] < 2 * lacking[role]
         roles[j] = role if fits or np.isinf(costs[j, -1]) else len(bands)
         lacking[role] -= size[j] * (roles[j] == role)
     return np.asarray(roles)
+
+
+def moderated(costs: Floats) -> Floats:
+    """The costs with a ceiling, so that one huge cost cannot set the annealing's temperature."""
+    return np.asarray(np.minimum(costs, MOST_TYPICAL_COSTS * _typical_cost(costs)))
+
+
+def _typical_cost(costs: Floats) -> float:
+    cheapest = costs[:, :-1].min(axis=1)
+    paid = cheapest[np.isfinite(cheapest) & (cheapest > 0)]
+    return float(np.median(paid)) if len(paid) else 1.0
 
 
 def favoured_feeders(table: ShareTable, relaxation: Relaxation, start: Ints) -> Records:
