@@ -1,13 +1,10 @@
-"""Part II's speed and quality: the whole year beside the printed MILP, growth with size, and real demand.
+"""Part II's speed and quality: the whole year beside the first release, growth with size, and real demand.
 
-About fifteen minutes. The North Island's demand does not ship with the book: see book/manual/outside-data.md.
+About 25 minutes. The North Island's demand does not ship with the book: see book/manual/outside-data.md.
 """
 
 from __future__ import annotations
 
-import json
-import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -15,50 +12,30 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from _harness import Figures, measure, outside_data, save
+from _baseline import BASELINE, check_out, run
+from _harness import Figures, measure, save
+from _north_island import FLEXIBLE_PARTS_PCT, FLEXIBLE_PREMIUM, load, make_feeders, metered
 
 from gridlib import blocks
-from gridlib.blocks import Problem
+from gridlib.blocks import Feeder, Problem
 from gridlib.blocks.paper import original, published, reduction
 from gridlib.effort import Effort
 from gridlib.errors import NoSolutionError
-from gridlib.files.blocks import read_feeders, read_selection
+from gridlib.files.blocks import read_selection
 from gridlib.files.demand import read_demand
 from gridlib.paths import ROOT
 from gridlib.solver import Solver
 
 SHORT = Effort(0.1)
-
-
-def metered(year: int) -> Path:
-    """The demand at the North Island's grid exit points."""
-    return outside_data(f"demand/north-island-{year}-mw.csv.xz")
-
-
-def make_feeders(folder: Path, year: int, seed: int) -> None:
-    """Both years get the same feeders, sized on 2023."""
-    options = [
-        "--points",
-        outside_data("demand/north-island-feeders.csv"),
-        "--sized-on",
-        metered(2023),
-        f"--seed={seed}",
-    ]
-    arguments = [sys.executable, ROOT / "scripts" / "make_feeders.py", folder, metered(year), *options]
-    subprocess.run([str(argument) for argument in arguments], check=True)
+SEEDS = (0, 1, 2)
+RELAY_COST = 1500
+CALLS_BY_BLOCK = {1: 1.6, 2: 1.0, 3: 0.6, 4: 0.4}
+"""Invented: how often each block is shed, compared with what a feeder's plain cost assumes."""
 
 
 def figure_5_s() -> Figures:
-    """The seconds for each row of the paper's Figure 5, on the stand-in."""
-    blocks.select(
-        blocks.stand_in(30).during(slice(48)).with_scheme(max_violations=9), SHORT
-    )  # Loads the compiled code.
+    """The search's seconds for each row of the paper's Figure 5, with inflexible relays."""
     return {str(points): [round(row.seconds, 2) for row in published.two_allowances(points)] for points in (48, 96)}
-
-
-def load(folder: Path) -> Problem:
-    """A folder's demand.csv and feeders.csv."""
-    return Problem(read_demand(folder / "demand.csv"), read_feeders(folder / "feeders.csv"))
 
 
 def figures_of(plan: blocks.Allocation, later: Problem | None = None) -> Figures:
@@ -71,13 +48,27 @@ def figures_of(plan: blocks.Allocation, later: Problem | None = None) -> Figures
     return figures
 
 
-def command(folder: Path) -> Figures:
+def command(tree: Path, folder: Path, *options: str) -> Figures:
     """The whole command, with the interpreter's start and the reading of the files."""
-    files = [str(folder / name) for name in ("demand.csv", "feeders.csv")]
-    arguments = [sys.executable, "-m", "gridlib", "blocks", *files, "--json", "--out", str(folder / "chosen.csv")]
-    found = json.loads(subprocess.run(arguments, capture_output=True, check=True).stdout)
+    found = run(tree, "blocks", str(folder / "demand.csv"), str(folder / "feeders.csv"), *options)
     gap_pct = round(100 * (found["cost"] / found["bound"] - 1), 2)
     return {key: found[key] for key in ("status", "violations", "cost", "bound")} | {"gap_pct": gap_pct}
+
+
+def beside_baseline(name: str, old_tree: Path, folder: Path, *options: str) -> Figures:
+    """Today's command and the first release's. Today's cost is also measured against the first release's bound."""
+    baseline = measure(name, command, old_tree, folder, *options)
+    today = measure(name, command, ROOT, folder, *options)
+    return today | {
+        "above_baseline_bound_pct": round(100 * (today["cost"] / baseline["bound"] - 1), 2),
+        "baseline": baseline,
+    }
+
+
+def with_costs_by_block(feeder: Feeder) -> Feeder:
+    """The part of the cost that is for lost load follows how often the block is shed."""
+    lost_load = feeder.cost - RELAY_COST
+    return replace(feeder, cost_by_block={b: RELAY_COST + calls * lost_load for b, calls in CALLS_BY_BLOCK.items()})
 
 
 def printed_milp(folder: Path, points: int, seconds: float) -> Figures:
@@ -120,18 +111,16 @@ def on_real_demand(folder: Path, later_folder: Path) -> list[Figures]:
     year = load(folder)
     later = load(later_folder)
     chosen = read_selection(folder / "chosen.csv")
-    flexible = [replace(feeder, cost_flexible=1.2 * feeder.cost) for feeder in year.feeders]
-    year = replace(year, feeders=flexible)
-    later = replace(later, feeders=flexible)
     plain = blocks.select(year, SHORT)
     plans = {"1194 feeders": blocks.Allocation(chosen, blocks.simulate(year, chosen), plain.bound, "feasible")}
     plans |= {f"margin of {m:g} points": blocks.select(year, SHORT, margin_pct=m) for m in (0.1, 0.2)}
     schemes: dict[str, dict[str, Any]] = {
-        "flexible parts of 3, 3, 2 and 2 %": {"flexible_targets_pct": (3, 3, 2, 2)},
+        "flexible parts of 3, 3, 2 and 2 %": {"flexible_targets_pct": FLEXIBLE_PARTS_PCT},
         "each block within 2 points in each region": {"regional": "blocks", "regional_tolerance_pct": 2},
         "100 violations allowed": {"max_violations": 100},
     }
     plans |= {name: blocks.select(year.with_scheme(**changes), SHORT) for name, changes in schemes.items()}
+    plans["costs by block"] = blocks.select(replace(year, feeders=list(map(with_costs_by_block, year.feeders))), SHORT)
     kept = blocks.select(later, SHORT, previous=chosen)
     plans[f"{len(blocks.changes(chosen, kept.selection))} relays changed to fit 2024"] = kept
     rows = [{"task": name} | figures_of(plan, later) for name, plan in plans.items()]
@@ -148,21 +137,34 @@ def on_real_demand(folder: Path, later_folder: Path) -> list[Figures]:
 
 def main(scratch: Path) -> None:
     """Measure everything in one run."""
-    folders = {"seed 0": scratch / "0", "seed 1": scratch / "1", "seed 2": scratch / "2", "later": scratch / "later"}
-    for folder, (year, seed) in zip(folders.values(), [(2023, 0), (2023, 1), (2023, 2), (2024, 0)], strict=True):
-        make_feeders(folder, year, seed)
-    measure("warm-up", growth, 30, 48)
-    rows = [measure(f"gridlib blocks, {seed}", command, folders[seed]) for seed in list(folders)[:3]]
+    folders = {seed: scratch / str(seed) for seed in SEEDS}
+    for seed, folder in folders.items():
+        make_feeders(folder, 2023, seed)
+    make_feeders(scratch / "later", 2024, seed=0)
+    old = check_out(scratch)
+    for tree in (old, ROOT):  # Lets Numba compile.
+        run(tree, "blocks", "stand-in", "--effort", "0.01")
+
+    rows = [
+        beside_baseline(f"gridlib blocks, seed {seed}", old, folder, "--out", str(folder / "chosen.csv"))
+        for seed, folder in folders.items()
+    ]
+    parts = ",".join(map(str, FLEXIBLE_PARTS_PCT))
+    rows += [
+        beside_baseline(f"flexible parts, seed {seed}", old, folder, "--flexible-targets", parts)
+        for seed, folder in folders.items()
+    ]
     with ThreadPoolExecutor(2) as pool:  # HiGHS runs on one thread, so each of these has a core to itself.
-        given = (folders["seed 0"], rows[0]["seconds"])
+        seconds = rows[0]["seconds"]
         rows += pool.map(
-            lambda n: measure(f"printed MILP on {n} points, seed 0", printed_milp, given[0], n, given[1]), (48, 96)
+            lambda n: measure(f"printed MILP on {n} points, seed 0", printed_milp, folders[0], n, seconds), (48, 96)
         )
     sizes = [(300, 17_520), (600, 17_520), (1194, 17_520), (2400, 17_520), (1194, 96), (1194, 1344)]
     results = {"rows": rows, "growth": [measure("growth", growth, *size) for size in sizes]}
     results["forms"] = [forms(seed) for seed in range(4)]
-    results["real"] = on_real_demand(folders["seed 0"], folders["later"])
-    save("blocks", {"demand": "the North Island's", "figure_5_s": figure_5_s()} | results)
+    results["real"] = on_real_demand(folders[0], scratch / "later")
+    settings = {"demand": "the North Island's", "baseline": BASELINE, "flexible_premium": FLEXIBLE_PREMIUM}
+    save("blocks", settings | {"figure_5_s": figure_5_s()} | results)
 
 
 if __name__ == "__main__":

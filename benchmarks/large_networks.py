@@ -5,15 +5,11 @@ Each time is that of the whole command, after a small run that lets Numba compil
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
+from _baseline import BASELINE, check_out, run
 from _harness import Figures, measure, outside_data, save
 from _networks import meshed_routes
 
@@ -21,7 +17,6 @@ from gridlib import outages
 from gridlib.files.networks import read_network, write_network
 from gridlib.paths import ROOT
 
-BASELINE = "d367494"
 MIX_LIMIT_S = 60
 WARM_UP = (
     ("outage", "route", "--planner", "cml"),
@@ -29,13 +24,6 @@ WARM_UP = (
     ("reclosers", "textbook", "--count", "2", "--objective", "saidi"),
     ("reclosers", "textbook", "--count", "2"),
 )
-
-
-def run(tree: Path, *arguments: str) -> dict[str, Any]:
-    """The answer of one command, from the code in a folder."""
-    call = [sys.executable, "-m", "gridlib", *arguments, "--json"]
-    done = subprocess.run(call, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}, capture_output=True, check=True)
-    return dict(json.loads(done.stdout))
 
 
 def timed(tree: Path, key: str, *arguments: str) -> Figures:
@@ -78,9 +66,7 @@ def main() -> None:
     """Measure everything in one run."""
     feeder = str(outside_data("opendss/8500-Node/reliability.dss"))
     with TemporaryDirectory() as folder:
-        old = Path(folder) / "baseline"
-        subprocess.run(["git", "clone", "--quiet", ROOT, old], check=True)
-        subprocess.run(["git", "checkout", "--quiet", BASELINE], cwd=old, check=True)
+        old = check_out(Path(folder))
         for tree in (old, ROOT):
             for arguments in WARM_UP:
                 run(tree, *arguments)

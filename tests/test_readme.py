@@ -80,11 +80,14 @@ def relay_verdicts():
 
 def blocks_for_a_year():
     runs = pd.DataFrame(measured("blocks", f"gridlib blocks, seed {seed}") for seed in range(3))
-    assert not runs["violations"].any()
+    flexible = pd.DataFrame(measured("blocks", f"flexible parts, seed {seed}") for seed in range(3))
+    assert not (runs["violations"].any() or flexible["violations"].any())
     return [
         f"among {ledger.benchmark('blocks')['real'][0]['task']}",
         f"{runs['gap_pct'].min():.1f} to {runs['gap_pct'].max():.1f} % above a proved bound",
         f"at most {math.ceil(runs['seconds'].max())} s",
+        f"{flexible['gap_pct'].min():.1f} to {flexible['gap_pct'].max():.1f} % above its bound",
+        f"at most {math.ceil(flexible['seconds'].max())} s",
     ]
 
 
