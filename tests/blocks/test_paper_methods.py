@@ -114,3 +114,10 @@ def test_solar_takes_its_share_of_the_energy_by_day_and_changes_nothing_else():
     assert not solar_mw[plain.demand.times.hour == 0].any()
     assert sunny.demand.mw.min() < 0
     assert sunny.feeders == plain.feeders
+
+
+def test_a_selection_that_only_the_solver_s_tolerance_admits_does_not_hide_the_optimum():
+    demand = blocks.Demand([1], ("nearly", "fits", "rest"), [[9 - 2e-8, 10, 81 + 2e-8]])
+    feeders = [blocks.Feeder("nearly", 1), blocks.Feeder("fits", 2), blocks.Feeder("rest", 3)]
+    found = optima.list_optima(blocks.Problem(demand, feeders, blocks.Scheme([10])))
+    assert ([list(each.selection) for each in found.solutions], found.is_complete) == ([["fits"]], True)

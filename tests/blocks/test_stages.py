@@ -166,3 +166,11 @@ def test_the_inverse_root_inverts():
     spread = np.random.default_rng(0).normal(size=(30, 50))
     root = repeatable.inverse_root(spread @ spread.T)
     assert root.T @ root == pytest.approx(np.linalg.inv(np.eye(30) + spread @ spread.T), abs=1e-12)
+
+
+def test_the_stages_use_an_allowance_on_a_short_stretch_of_time():
+    problem = blocks.stand_in(500).during(slice(0, None, 293))
+    (strict,), _ = staged(problem)
+    (lenient,), _ = staged(problem.with_scheme(max_violations=50))
+    assert (strict.excess, lenient.excess) == (0, 0)
+    assert lenient.cost < 0.995 * strict.cost

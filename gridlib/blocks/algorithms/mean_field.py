@@ -63,7 +63,7 @@ class Outline(NamedTuple):
 
 
 def anneal(table: ShareTable, parts: Floats, scale: CostScale, seed: tuple[int, ...], budget: Budget) -> Outline | None:
-    """Start from `parts`, which is by feeder and role. Gives None if it is stopped, or cannot keep the bands."""
+    """Start from `parts`, which is by feeder and role. Gives None if it is stopped, or fails at the start."""
     field = _Field(table, parts, scale, np.random.default_rng(seed))
     for number, heat in enumerate(HEAT):
         field.set_heat(heat)
@@ -140,7 +140,8 @@ class _Field:
         rank[old_prices > KEPT_PRICE * mean_price] = -np.inf
         is_excused = np.tile(table.excusing(held, excused), 2)
         rank[is_excused] = np.inf
-        count = min(2 * table.periods, int(np.clip(2 * len(table.pool), FEWEST_ROWS, ROWS_A_BAND)))
+        binding_rows = max(1, int(np.sum(~is_excused, axis=1).min()))
+        count = min(binding_rows, int(np.clip(2 * len(table.pool), FEWEST_ROWS, ROWS_A_BAND)))
         self.places = np.array([np.sort(places_of_least(own, count)) for own in rank])
         self.rows = self._rows_at(counted)
 

@@ -31,7 +31,7 @@ def times(short_matrices: Floats, vectors: Floats) -> Floats:
 
 @compiled
 def exp(values: Floats) -> Floats:
-    """In single precision, which hides the last bit of the system's own function."""
+    """In single precision, which nearly always hides the last bit of the system's own function."""
     return np.exp(values).astype(np.float32).astype(np.float64)
 
 

@@ -54,10 +54,9 @@ def list_optima(problem: Problem, within_pct: float = 0.0, most: int = 100, solv
     model = build(problem)
     model.ruled_out = pyo.ConstraintList()
     latest = solve(model, solver)
-    most_cost = latest.replay.cost * (1 + within_pct / 100 + ROUNDING)
     solutions = list[Solution]()
     while latest.status == "optimal":
-        if latest.replay.cost > most_cost:
+        if solutions and latest.replay.cost > solutions[0].replay.cost * (1 + within_pct / 100 + ROUNDING):
             return Optima(solutions, is_complete=True)
         if len(solutions) == most:
             break
