@@ -26,6 +26,7 @@ parts:
       - file: chapters/blocks/reductions
       - file: chapters/blocks/fronts
       - file: chapters/blocks/year
+      - file: chapters/blocks/solar
   - caption: "Part III: Reclosers"
     numbered: 1
     chapters:

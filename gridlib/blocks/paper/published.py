@@ -16,9 +16,11 @@ from gridlib.effort import Effort
 from gridlib.ledger import Computed, Sources, benchmark
 from gridlib.solver import Model
 
-__all__ = ["SOURCES", "Stage", "experiment", "two_allowances"]
+__all__ = ["SOURCES", "Stage", "experiment", "two_allowances", "without_cap"]
 
 PRESELECTED_PCT = 5.0
+FLEXIBLE_PARTS_PCT = (3, 3, 2, 2)
+"""The paper gives neither of these."""
 EFFORT = Effort(0.03)
 
 
@@ -30,22 +32,34 @@ class Stage(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def _year(preselected_pct: float) -> Problem:
-    return stand_in(preselected_pct=preselected_pct)
+def _year(feeders: int, preselected_pct: float) -> Problem:
+    return stand_in(feeders, preselected_pct=preselected_pct)
 
 
-def experiment(points: int, preselected_pct: float = PRESELECTED_PCT) -> Problem:
+def experiment(
+    points: int, preselected_pct: float = PRESELECTED_PCT, *, flexible: bool = False, feeders: int = 1194
+) -> Problem:
     """The first half hours of the stand-in's second week, with half of all block-periods allowed to violate."""
-    problem = _year(preselected_pct).during(slice(480, 480 + points))
-    return problem.with_scheme(max_violations=points * len(problem.scheme.targets_pct) // 2)
+    problem = _year(feeders, preselected_pct).during(slice(480, 480 + points))
+    return problem.with_scheme(
+        max_violations=points * len(problem.scheme.targets_pct) // 2,
+        flexible_targets_pct=FLEXIBLE_PARTS_PCT if flexible else (),
+    )
+
+
+def without_cap(problem: Problem) -> Problem:
+    """The same problem, with every block-period allowed to violate."""
+    return problem.with_scheme(max_violations=len(problem.demand.times) * len(problem.scheme.targets_pct))
 
 
 @cache
-def two_allowances(points: int, preselected_pct: float = PRESELECTED_PCT) -> tuple[Stage, Stage]:
-    """The other reading: the least cost with no cap on violations, and then with the cap."""
-    capped = experiment(points, preselected_pct)
+def two_allowances(
+    points: int, preselected_pct: float = PRESELECTED_PCT, *, flexible: bool = False
+) -> tuple[Stage, Stage]:
+    """One reading of the figure, by `select`: the least cost with no cap on violations, and then with the cap."""
+    capped = experiment(points, preselected_pct, flexible=flexible)
     stages = []
-    for problem in (capped.with_scheme(max_violations=2 * capped.scheme.max_violations), capped):
+    for problem in (without_cap(capped), capped):
         started = time.perf_counter()
         stages.append(Stage(select(problem, EFFORT), time.perf_counter() - started))
     return stages[0], stages[1]
@@ -54,21 +68,25 @@ def two_allowances(points: int, preselected_pct: float = PRESELECTED_PCT) -> tup
 def figure_5() -> dict[str, Computed]:
     """Every cell, on the reading that agrees with the paper's cap on violations."""
     rows = {}
-    seconds = benchmark("blocks")["figure_5_s"]
-    timed = "From the benchmark: our search on the stand-in. The paper timed a MILP, on its own feeders."
+    milp_runs = {(run["points"], run["run"]): run for run in benchmark("blocks_figure_5")["runs"]}
     for points in (48, 96):
-        free, capped = (stage.plan for stage in two_allowances(points))
+        free, capped = (stage.plan for stage in two_allowances(points, flexible=True))
         finding = (
             "In the paper, 2 to 3 % more cost halves the violations. Its feeders are private, and it does not say how "
-            f"many are preselected. Our stand-in has inflexible relays only, and {PRESELECTED_PCT:g} % preselected. "
-            f"It needs {100 * (capped.cost / free.cost - 1):.0f} % more, but far less with more preselected, as the "
+            f"many are preselected. Our stand-in has {PRESELECTED_PCT:g} % preselected, and our search needs "
+            f"{100 * (capped.cost / free.cost - 1):.0f} % more. It needs far less with more preselected, as the "
             "chapter shows. So it cannot test the paper's result."
         )
-        for number, (name, plan) in enumerate({"no cap": free, "with the cap": capped}.items()):
+        for name, plan in {"no cap": free, "with the cap": capped}.items():
             row = f"{points} points, {name}"
+            run = milp_runs[points, name]
+            timed = (
+                f'From the benchmark: the same MILP on the stand-in, by HiGHS, which ended with "{run["status"]}". '
+                "The paper does not name its solver or its machine."
+            )
             rows[f"{row}: cost (k$)"] = Computed(stand_in=plan.cost / 1000, finding=finding)
             rows[f"{row}: violations"] = Computed(stand_in=plan.violations, finding=finding)
-            rows[f"{row}: time (s)"] = Computed(stand_in=seconds[str(points)][number], finding=timed)
+            rows[f"{row}: time (s)"] = Computed(stand_in=run["seconds"], finding=timed)
     return rows
 
 
