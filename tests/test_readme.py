@@ -81,7 +81,8 @@ def relay_verdicts():
 def blocks_for_a_year():
     runs = pd.DataFrame(measured("blocks", f"gridlib blocks, seed {seed}") for seed in range(3))
     flexible = pd.DataFrame(measured("blocks", f"flexible parts, seed {seed}") for seed in range(3))
-    assert not (runs["violations"].any() or flexible["violations"].any())
+    assert not runs["violations"].any()
+    assert not flexible["violations"].any()
     return [
         f"among {ledger.benchmark('blocks')['real'][0]['task']}",
         f"{runs['gap_pct'].min():.1f} to {runs['gap_pct'].max():.1f} % above a proved bound",
